@@ -1,0 +1,66 @@
+"""The algorithms by name. A module is imported only when its algorithm is used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from islands.algorithms.algorithm import Algorithm
+from islands.algorithms.multiobjective.presets import PRESETS
+from islands.problems.errors import InputError, look_up
+from islands.problems.sources import FileObject
+
+ENTRY_POINTS = "islands.algorithms"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One algorithm: where its class is, what it is for, and the options that make it a preset."""
+
+    target: str | FileObject  # "module:Class"; a leading dot means this package
+    summary: str
+    preset: Mapping[str, Any] = field(default_factory=dict)
+    islands: int | None = None  # how many islands it needs by default, if it has a view
+
+    def load(self) -> type[Algorithm]:
+        if isinstance(self.target, FileObject):
+            found = self.target.load()
+        else:
+            module, _, name = self.target.partition(":")
+            found = getattr(import_module(module, __package__), name)
+        if not (isinstance(found, type) and issubclass(found, Algorithm)):
+            raise InputError(f"{found!r} is no subclass of islands.algorithms.Algorithm")
+        return found
+
+
+BUILT_IN = {
+    "de": Listing(".de:DE", "classic differential evolution: the fastest per evaluation"),
+    "cma-es": Listing(".cmaes:CMAES", "smooth problems with correlated or badly scaled variables"),
+    "l-shade": Listing(".lshade:LSHADE", "self-tuning differential evolution for rugged problems"),
+    "local-search": Listing(".local_search:LocalSearch", "polishes the elites of other islands"),
+    "mts-ls1": Listing(".mts:MTS", "one variable at a time, for large, nearly separable problems"),
+    "hsoga": Listing(".hsoga:HSOGA", "orthogonal genetic algorithm for multimodal problems"),
+    "eacsc": Listing(".eacsc:EACSC", "ten points with momentum, for hundreds of variables"),
+    "coea-oed": Listing(".coea_oed:COEAOED", "small problems with hard or equality constraints"),
+    "binary-ga": Listing(".binary_ga:BinaryGA", "bit-string GA with control of crossover scale"),
+} | {
+    name: Listing(preset.target, preset.summary, preset.options, preset.islands)
+    for name, preset in PRESETS.items()
+}
+
+
+def listings() -> dict[str, Listing]:
+    """The built-in algorithms, and those that installed packages register."""
+    plugged_in = {
+        point.name: Listing(point.value, f"from {point.module}")
+        for point in entry_points(group=ENTRY_POINTS)
+    }
+    return BUILT_IN | {name: found for name, found in plugged_in.items() if name not in BUILT_IN}
+
+
+def find(name: str) -> Listing:
+    """The algorithm called `name`, or the class that `file.py:Class` names."""
+    if ":" in name:
+        return Listing(FileObject(name), "a user's own")
+    return BUILT_IN.get(name) or look_up("algorithm", name, listings())

@@ -1,0 +1,1 @@
+"""One multi-objective engine, its parts, and the published systems as presets."""

@@ -1,0 +1,1 @@
+"""Variation operators that several algorithms share."""

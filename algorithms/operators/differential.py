@@ -1,0 +1,93 @@
+"""The operators of differential evolution. Each works on row `k` of `trials`, in place."""
+
+from typing import Literal
+
+from islands.algorithms.stream import Stream, below, reserve, uniform, uniform_at
+from islands.problems.kernels import Floats, Ints, kernel
+
+Repair = Literal["clip", "reflect", "midpoint", "random"]
+CLIP, REFLECT, MIDPOINT, RANDOM = range(4)
+
+
+@kernel
+def draw_others(stream: Stream, size: int, target: int, rows: Ints, start: int) -> None:
+    """Fill `rows[start:]` with distinct members of 0..size−1 other than `target`."""
+    filled = start
+    while filled < len(rows):
+        member = below(stream, size)
+        fresh = member != target
+        for earlier in range(start, filled):
+            fresh &= rows[earlier] != member
+        rows[filled] = member
+        filled += fresh
+
+
+@kernel
+def mutate(x: Floats, base: int, a: int, b: int, scale: float, trials: Floats, k: int) -> None:
+    """v = base + F (a − b)."""
+    for j in range(x.shape[1]):
+        trials[k, j] = x[base, j] + scale * (x[a, j] - x[b, j])
+
+
+@kernel
+def add_difference(x: Floats, a: int, b: int, scale: float, trials: Floats, k: int) -> None:
+    """v += F (a − b)."""
+    for j in range(x.shape[1]):
+        trials[k, j] += scale * (x[a, j] - x[b, j])
+
+
+@kernel
+def cross_binomial(
+    stream: Stream, x: Floats, target: int, rate: float, trials: Floats, k: int
+) -> None:
+    """Keep each variable of the mutant with chance `rate`, and one for certain."""
+    dim = x.shape[1]
+    certain = below(stream, dim)
+    kept = trials[k, certain]
+    block = reserve(stream, dim)
+    for j in range(dim):
+        mutant, parent = trials[k, j], x[target, j]
+        trials[k, j] = mutant if uniform_at(block, j) < rate else parent
+    trials[k, certain] = kept
+
+
+@kernel
+def cross_exponential(
+    stream: Stream, x: Floats, target: int, rate: float, trials: Floats, k: int
+) -> None:
+    """Keep one cyclic run of the mutant's variables, of geometric length."""
+    dim = x.shape[1]
+    start = below(stream, dim)
+    end = start + 1
+    while end - start < dim and uniform(stream) < rate:
+        end += 1
+    for j in range(dim):
+        mutant, parent = trials[k, j], x[target, j]
+        trials[k, j] = mutant if (start <= j < end) or j < end - dim else parent
+
+
+@kernel
+def repair(
+    stream: Stream,
+    rule: int,
+    lower: Floats,
+    upper: Floats,
+    x: Floats,
+    target: int,
+    trials: Floats,
+    k: int,
+) -> None:
+    """Bring variables back into the box; `midpoint` is halfway from the target to the bound."""
+    block = reserve(stream, len(lower))
+    for j in range(len(lower)):
+        value, low, high = trials[k, j], lower[j], upper[j]
+        bound = min(max(value, low), high)
+        if rule == MIDPOINT:
+            inside = 0.5 * bound + 0.5 * x[target, j]
+        elif rule == REFLECT:
+            inside = min(max(bound + (bound - value), low), high)
+        elif rule == RANDOM:
+            inside = min(low + uniform_at(block, j) * (high - low), high)
+        else:
+            inside = bound
+        trials[k, j] = value if value == bound else inside

@@ -1,0 +1,39 @@
+"""How hot loops are compiled: one decorator with the project's flags and an on-disk cache.
+
+Numba checks a cached kernel against its own file only. After editing a kernel that other files
+call, run `make clean`.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, fastmath: bool | set[str]) -> F:
+    flags = {"fastmath": fastmath, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return cast(F, numba.njit(cache=True, **flags)(function))
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return cast(F, numba.njit(**flags)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use, with strict IEEE arithmetic."""
+    return _compile(function, fastmath=False)
+
+
+def summing_kernel(function: F) -> F:
+    """Like `kernel`, but sums may be reordered and fused so that they vectorise.
+
+    NaN and infinity keep their meaning.
+    """
+    return _compile(function, fastmath={"reassoc", "contract"})
