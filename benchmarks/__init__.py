@@ -1,0 +1,1 @@
+"""Long experiments: speed beside other optimisers, and results beside the papers' tables."""
