@@ -1,0 +1,1 @@
+"""Who sends migrants to whom."""

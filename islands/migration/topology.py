@@ -1,0 +1,205 @@
+"""A topology: the one-way edges along which migrants travel after each epoch."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator, SeedSequence
+
+from islands.migration.graphs import TOPOLOGIES, Listing
+from islands.problems.errors import InputError, RunError, unknown
+from islands.problems.kernels import Ints
+from islands.problems.sources import FileObject, users_traceback
+
+__all__ = ["TOPOLOGIES", "Topology", "build", "summaries"]
+
+ENTRY_POINTS = "islands.topologies"
+_STREAM = 0x746F706F  # keeps a topology's draws apart from the islands' own
+_EPOCHS_KEPT = 64
+
+Draw = Callable[[int, Generator], Any]
+"""`draw(epoch, rng)`: pairs of islands, or a networkx graph."""
+
+
+class Topology:
+    """The edges of every epoch (counted from 1), as a pure function of the seed."""
+
+    def __init__(self, name: str, islands: int, seed: int, draw: Draw, static: bool = True) -> None:
+        self.name = name
+        self.islands = islands
+        self.static = static
+        self._seed = seed
+        self._draw = draw
+        self._graphs = {1: self._drawn(1)}
+
+    def edges(self, epoch: int) -> list[tuple[int, int]]:
+        """Sorted `(source, target)` pairs, without loops or repeats. Do not change the list."""
+        return self._graph(epoch).edges
+
+    def pairs(self, epoch: int) -> Ints:
+        """The same edges as an array of two columns."""
+        return self._graph(epoch).pairs
+
+    def sources(self, epoch: int, island: int) -> tuple[int, ...]:
+        """The islands that send to `island` at the end of `epoch`."""
+        return self._graph(epoch).sources[island]
+
+    def targets(self, epoch: int, island: int) -> tuple[int, ...]:
+        """The islands that `island` sends to at the end of `epoch`."""
+        return self._graph(epoch).targets[island]
+
+    def _graph(self, epoch: int) -> "_Graph":
+        graph = self._graphs.get(1 if self.static else epoch)
+        if graph is None:
+            try:
+                graph = self._drawn(epoch)
+            except InputError as error:
+                raise RunError(f"in epoch {epoch}, {error}") from None
+            if len(self._graphs) >= _EPOCHS_KEPT:
+                self._graphs = {}
+            self._graphs[epoch] = graph
+        return graph
+
+    def _drawn(self, epoch: int) -> "_Graph":
+        rng = np.random.default_rng(SeedSequence(self._seed, spawn_key=(_STREAM, epoch)))
+        try:
+            return _Graph(_checked(self._draw(epoch, rng), self.islands), self.islands)
+        except InputError as error:
+            raise InputError(f"topology {self.name} on {self.islands} island(s): {error}") from None
+
+
+def build(
+    name: str,
+    islands: int,
+    seed: int,
+    options: Mapping[str, Any],
+    edges: Sequence[Sequence[int]] | None = None,
+) -> Topology:
+    """The topology called `name`, or the given `edges`. Raises `InputError` if there is none."""
+    if edges is not None:
+        return _explicit(name, islands, seed, options, edges)
+    if listing := TOPOLOGIES.get(name):
+        parsed = listing.options.parse(options, f"options of {name}")
+        draw = partial(_built_in, listing, islands, parsed)
+        return Topology(name, islands, seed, draw, listing.static)
+    source: FileObject | EntryPoint
+    if ":" in name:
+        source = FileObject(name)
+    elif name in (plugged_in := entry_points(group=ENTRY_POINTS)).names:
+        source = plugged_in[name]
+    else:
+        raise InputError(unknown("topology", name, summaries()))
+    own = _Own(name, source, islands, options)
+    return Topology(name, islands, seed, own, static="epoch" not in own.wants)
+
+
+def summaries() -> dict[str, str]:
+    """A line on each built-in topology, and on those that installed packages register."""
+    found = {name: listing.summary for name, listing in TOPOLOGIES.items()}
+    for point in entry_points(group=ENTRY_POINTS):
+        found.setdefault(point.name, f"from {point.module}")
+    return found
+
+
+class _Graph:
+    """One epoch's edges, with look-up tables that are built when first used."""
+
+    def __init__(self, pairs: Ints, islands: int) -> None:
+        self.pairs = pairs
+        self.islands = islands
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Graph, (self.pairs, self.islands)
+
+    @cached_property
+    def edges(self) -> list[tuple[int, int]]:
+        return list(zip(*self.pairs.T.tolist(), strict=True))
+
+    @cached_property
+    def targets(self) -> list[tuple[int, ...]]:
+        return self._grouped(self.pairs)
+
+    @cached_property
+    def sources(self) -> list[tuple[int, ...]]:
+        return self._grouped(self.pairs[np.argsort(self.pairs[:, 1], kind="stable"), ::-1])
+
+    def _grouped(self, pairs: Ints) -> list[tuple[int, ...]]:
+        starts = np.searchsorted(pairs[:, 0], np.arange(self.islands + 1)).tolist()
+        others = pairs[:, 1].tolist()
+        return [tuple(others[starts[i] : starts[i + 1]]) for i in range(self.islands)]
+
+
+class _Own:
+    """A user's `function(islands, **options)`. It gets `rng` and `epoch` if it names them."""
+
+    def __init__(
+        self, name: str, source: FileObject | EntryPoint, islands: int, options: Mapping[str, Any]
+    ) -> None:
+        self._source = source
+        self._islands = islands
+        self._options = dict(options)
+        function = source.load()
+        if not callable(function):
+            raise InputError(f"topology {name} should be a function, got {function!r:.80}")
+        signature = inspect.signature(function)
+        self.wants = [key for key in ("rng", "epoch") if key in signature.parameters]
+        try:
+            signature.bind(islands, **dict.fromkeys(self.wants), **options)
+        except TypeError as error:
+            raise InputError(f"topology {name} is called with the island count: {error}") from None
+
+    def __call__(self, epoch: int, rng: Generator) -> Any:
+        offered = {"rng": rng, "epoch": epoch}
+        extra = {key: offered[key] for key in self.wants}
+        try:
+            drawn = self._source.load()(self._islands, **extra, **self._options)
+            return list(drawn) if inspect.isgenerator(drawn) else drawn
+        except Exception as error:
+            lines = users_traceback(error).splitlines()
+            if __file__ in lines[1]:  # this frame, and the lines that quote it
+                del lines[1]
+                while lines[1].startswith("    "):
+                    del lines[1]
+            raise InputError("\n".join(["it failed:", *lines])) from None
+
+
+def _built_in(listing: Listing, islands: int, options: Any, epoch: int, rng: Generator) -> Any:
+    return listing.draw(islands, options, rng)
+
+
+def _explicit(
+    name: str, islands: int, seed: int, options: Mapping[str, Any], edges: Sequence[Sequence[int]]
+) -> Topology:
+    from islands.spec.model import Migration
+
+    if name not in ("explicit", Migration.model_fields["topology"].default):
+        raise InputError(f"migration has both edges and topology = {name!r}; keep one of them")
+    TOPOLOGIES["explicit"].options.parse(options, "options of explicit edges")
+    for source, target in edges:
+        if source == target:
+            raise InputError(f"migration.edges: [{source}, {target}] joins an island to itself")
+    return Topology("explicit", islands, seed, lambda epoch, rng: edges)
+
+
+def _checked(drawn: Any, islands: int) -> Ints:
+    """Sorted, distinct pairs. Loops are dropped: wrapping round a small circle makes them."""
+    if hasattr(drawn, "to_directed"):
+        drawn = drawn.to_directed().edges()
+    try:
+        pairs = np.asarray(drawn if isinstance(drawn, np.ndarray) else list(drawn))
+    except (TypeError, ValueError):
+        pairs = np.array(None)
+    if pairs.size == 0:
+        return np.empty((0, 2), np.int64)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
+        raise InputError(f"expected pairs of island numbers or a networkx graph, got {drawn!r:.80}")
+    outside = ((pairs < 0) | (pairs >= islands)).any(axis=1)
+    if outside.any():
+        edge = pairs[outside][0].tolist()
+        raise InputError(f"the edge {edge} leaves the islands, which are 0 to {islands - 1}")
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int64)
+    codes = np.sort(pairs[:, 0] * islands + pairs[:, 1])
+    return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], islands))
