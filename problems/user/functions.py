@@ -1,0 +1,95 @@
+"""A user's Python function or class, in a file or in memory, with its fixed arguments."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from islands.problems.errors import InputError, RunError
+from islands.problems.sources import FileObject, users_traceback
+
+
+@dataclass(eq=False)
+class Function:
+    """`source` is a callable, or a class whose instance is one."""
+
+    source: Any
+    args: Sequence[Any] | Mapping[str, Any] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)  # for a class's constructor
+    named: bool = False  # whether the point comes as keywords
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        self.name = self.name or name_of(self.source)
+
+    def found(self) -> Any:
+        return self.source.load() if isinstance(self.source, FileObject) else self.source
+
+    def instance(self) -> Any:
+        """What `source` names; of a class, a new instance."""
+        found = self.found()
+        if not isinstance(found, type):
+            return found
+        try:
+            return found(**self.options)
+        except (Exception, SystemExit) as error:
+            raise RunError(f"setting up {self.name} failed:\n{users_traceback(error)}") from None
+
+    def load(self) -> Callable[..., Any]:
+        function, args = self.instance(), self.args
+        if not args:
+            return function
+        if isinstance(args, Mapping):
+            return partial(function, **args)
+        return partial(function, *args) if self.named else lambda x: function(x, *args)
+
+    def fingerprint(self) -> dict[str, str]:
+        return self.source.sources.digests() if isinstance(self.source, FileObject) else {}
+
+    def check(self, names: Sequence[str]) -> None:
+        """Refuse what cannot be called with the variables `names`, or else with one array."""
+        found = self.found()
+        positional = [] if isinstance(self.args, Mapping) else list(self.args)
+        keywords = dict(self.args) if isinstance(self.args, Mapping) else {}
+        if twice := keywords.keys() & names:
+            raise InputError(f"{min(twice)!r} is both a variable and one of args")
+        if isinstance(found, type):
+            self._bind(found, [], self.options, "be made from its options")
+            if not any("__call__" in vars(base) for base in found.__mro__):
+                raise InputError(f"the class {self.name} has no __call__ method")
+            if not inspect.isfunction(found := inspect.getattr_static(found, "__call__")):
+                return
+            positional.append("self")
+        elif not callable(found):
+            raise InputError(f"{self.name} is no function: it is {found!r:.80}")
+        elif self.options:
+            raise InputError(f"options are for a class; give {self.name} fixed arguments as args")
+        if inspect.iscoroutinefunction(found):
+            raise InputError(f"{self.name} is async; wrap it in a function that calls asyncio.run")
+        if names:
+            keywords |= dict.fromkeys(names)
+            self._bind(found, positional, keywords, "take the variables as keyword arguments")
+        else:
+            self._bind(found, ["x", *positional], keywords, "take the point as one array")
+
+    def _bind(self, found: Any, args: list[Any], keywords: Mapping[str, Any], duty: str) -> None:
+        try:
+            signature = inspect.signature(found, follow_wrapped=False)
+        except (TypeError, ValueError):
+            return  # compiled code may not say what it takes
+        try:
+            signature.bind(*args, **keywords)
+        except TypeError as error:
+            raise InputError(f"{self.name}{signature} must {duty}: {error}") from None
+
+
+def name_of(source: Any) -> str:
+    if isinstance(source, FileObject):
+        return f"{source.path.name}:{source.name}"
+    if isinstance(source, partial):
+        return name_of(source.func)
+    name = getattr(source, "__name__", None)
+    return name if isinstance(name, str) else type(source).__name__

@@ -1,0 +1,180 @@
+"""Calling a user's code in this process: one try at each point, always on copies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from islands.problems.sources import users_traceback
+from islands.problems.user.encoding import Encoding
+from islands.problems.user.returns import Layout, WrongReturn
+
+if TYPE_CHECKING:
+    from islands.problems.kernels import Floats
+
+INVALID = "invalid"  # the status of a wrong return, which ends the run
+
+
+class Miss(NamedTuple):
+    """One failed try at a row."""
+
+    row: int
+    status: str
+    reason: str
+    details: str = ""
+
+
+class Missed(Exception):
+    """Raised with a status, a reason and details by code of ours that stands in for a function."""
+
+
+class Code(Protocol):
+    """Something to call, that can travel to another process."""
+
+    name: str
+
+    def load(self) -> Callable[..., Any]:
+        """Set it up, with its fixed arguments bound."""
+
+    def fingerprint(self) -> dict[str, str]: ...
+
+
+@dataclass(frozen=True)
+class Part:
+    code: Code
+    layout: Layout
+
+
+class Model:
+    """The objective and the constraint functions, which are called in turn on each point."""
+
+    def __init__(self, parts: Sequence[Part], encoding: Encoding, vectorized: bool) -> None:
+        self.parts = parts
+        self.encoding = encoding
+        self.vectorized = vectorized
+        counts = [len(columns) for part in parts for columns in part.layout.columns.values()]
+        self._one_number = counts == [1]
+        # In a square batch, rows cannot be told from columns, so such batches are cut.
+        self._square = {*counts, len(encoding.lower)} - {1}
+        self._square_results = set(counts) - {1}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "functions"}
+
+    @cached_property
+    def functions(self) -> list[Callable[..., Any]]:
+        """Loaded on first use, so costly set-up runs only in processes that evaluate."""
+        return [part.code.load() for part in self.parts]
+
+    def fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        """Write the results into `values`, which holds zeros, and yield each miss as it happens."""
+        if self.vectorized:
+            return self._fill_batch(x, values)
+        if self._one_number:
+            return self._fill_numbers(x, values)
+        return self._fill_points(x, values)
+
+    def arguments(self, x: Floats) -> Any:
+        """What one function gets for the points `x`: nothing that another or the search holds."""
+        encoding = self.encoding
+        if not encoding.named:
+            return encoding.array(x)
+        return encoding.columns(x) if self.vectorized else encoding.keywords(x, arrays=True)
+
+    def _fill_numbers(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        """`_fill_points` for the commonest case, where every 100 ns a point shows."""
+        function, part, named = self.functions[0], self.parts[0], self.encoding.named
+        column, isfinite = values[:, 0], math.isfinite
+        for row, point in enumerate(self.arguments(x)):
+            try:
+                result = function(**point) if named else function(point)
+                if isinstance(result, float) and isfinite(result):
+                    column[row] = result
+                    continue
+                part.layout.write_point(result, values[row])
+            except (Exception, SystemExit) as error:
+                yield missed(row, part, error)
+            else:
+                yield from _not_finite(values[row : row + 1], row)
+
+    def _fill_points(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        named = self.encoding.named
+        calls = [
+            (function, self.arguments(x), part)
+            for function, part in zip(self.functions, self.parts, strict=True)
+        ]
+        for row, results in enumerate(values):
+            try:
+                for function, points, part in calls:
+                    result = function(**points[row]) if named else function(points[row])
+                    part.layout.write_point(result, results)
+            except (Exception, SystemExit) as error:
+                yield missed(row, part, error)
+            else:
+                if not math.isfinite(sum(results.tolist())):
+                    yield from _not_finite(values[row : row + 1], row)
+
+    def _fill_batch(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        rows = len(x)
+        if rows in self._square:
+            yield from self._fill_batch(x[:-1], values[:-1])
+            yield from shifted(self._fill_batch(x[-1:], values[-1:]), rows - 1)
+            return
+        functions, named = self.functions, self.encoding.named
+        try:
+            for function, part in zip(functions, self.parts):  # noqa: B905 (a hot path)
+                result = function(**self.arguments(x)) if named else function(self.arguments(x))
+                part.layout.write_batch(result, values)
+        except (Exception, SystemExit) as error:
+            miss = missed(0, part, error)
+        else:
+            self._square = self._square_results  # it has shown that it takes a point in each row
+            if np.count_nonzero(np.isfinite(values)) < values.size:
+                yield from _not_finite(values)
+            return
+        if rows == 1 or miss.status == INVALID:
+            yield miss
+        else:
+            yield from one_by_one(self._fill_batch, x, values)
+
+
+def one_by_one(
+    fill: Callable[[Floats, Floats], Iterator[Miss]], x: Floats, values: Floats
+) -> Iterator[Miss]:
+    """Try each row alone, so that a bad point never takes its batch with it."""
+    values[:] = 0
+    for row in range(len(x)):
+        yield from shifted(fill(x[row : row + 1], values[row : row + 1]), row)
+
+
+def shifted(misses: Iterator[Miss], rows: int) -> Iterator[Miss]:
+    return (miss._replace(row=miss.row + rows) for miss in misses)
+
+
+def missed(row: int, part: Part, error: BaseException) -> Miss:
+    if isinstance(error, WrongReturn):
+        return Miss(row, INVALID, f"{part.code.name} {error}")
+    if isinstance(error, Missed):
+        return Miss(row, *error.args)
+    try:
+        message = " ".join(str(error).split())
+    except Exception:
+        message = ""
+    reason = f"{type(error).__name__}: {message:.300}".removesuffix(": ")
+    return Miss(row, "error", _printable(reason), _printable(users_traceback(error)))
+
+
+def _printable(text: str) -> str:
+    """Arrow and JSON refuse the lone surrogates that stand for undecodable bytes."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _not_finite(values: Floats, first_row: int = 0) -> Iterator[Miss]:
+    for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
+        kind = "NaN" if np.isnan(values[row]).any() else "infinite"
+        yield Miss(first_row + row, "nan", f"a value is {kind}")

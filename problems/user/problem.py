@@ -1,0 +1,103 @@
+"""A user's problem as the runner sees it: failures are retried, then recorded as data."""
+
+import copy
+import math
+import reprlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from islands.problems.errors import RunError
+from islands.problems.kernels import Floats
+from islands.problems.problem import ORIGIN, Evaluation, Failure, Problem, Space
+from islands.problems.user.encoding import Encoding
+from islands.problems.user.model import INVALID, Miss, Model
+
+CRASH_RETRIES = 2  # a process may die for reasons that have nothing to do with its point
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What to do about points that fail."""
+
+    retries: int = 0
+    stop: bool = False
+    timeout: float | None = None
+    isolate: bool = False
+
+
+@dataclass(eq=False)
+class UserProblem(Problem):
+    name: str
+    space: Space
+    model: Model
+    maximize: list[bool]  # for each objective
+    policy: Policy = field(default_factory=Policy)
+
+    def __post_init__(self) -> None:
+        self._flips = any(self.maximize)
+        self._signs = np.where(self.maximize, -1.0, 1.0)
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.model.encoding
+
+    @property
+    def signs(self) -> Floats:
+        return self._signs.copy()
+
+    def decode(self, x: Floats) -> Floats:
+        return x if self.encoding.plain else self.encoding.decode(x)
+
+    def params(self, x: Floats) -> list[dict[str, Any]] | None:
+        return self.encoding.keywords(x) if self.encoding.named else None
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        points, space = self._points(x), self.space
+        values = np.zeros((len(points), space.width))
+        failures, retries = [], 0
+        for miss in self._fill(points, values) if len(points) else ():
+            failure, tries = self._settle(miss, points, values)
+            retries += tries
+            if failure:
+                failures.append(failure)
+        if self._flips:
+            values[:, : space.objectives] *= self._signs
+        for failure in failures:
+            values[failure.row, :ORIGIN] = math.inf
+        if space.constraints:
+            return self._evaluation(values, failures, retries)
+        return Evaluation(values, space.objectives, failures, retries)
+
+    def fingerprint(self) -> dict[str, str]:
+        digests = {"the variables" if self.encoding.slots else "the bounds": self.encoding.digest()}
+        for part in self.model.parts:
+            digests |= part.code.fingerprint()
+        return digests
+
+    def _fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        return self.model.fill(x, values)
+
+    def _settle(self, miss: Miss, x: Floats, values: Floats) -> tuple[Failure | None, int]:
+        """Retry a missed row as the policy allows. Gives its failure, if any, and the retries."""
+        row, tries = miss.row, 0
+        point, results = x[row : row + 1], values[row : row + 1]
+        while miss.status != INVALID and tries < self.policy.retries:
+            tries += 1
+            results[:] = 0
+            if not (misses := list(self._fill(point, results))):
+                return None, tries
+            miss = misses[0]
+        if miss.status == INVALID or self.policy.stop:
+            raise RunError(f"{miss.reason}\nat {self._shown(point)}\n{miss.details}".rstrip())
+        return Failure(row, *miss[1:]), tries
+
+    def _shown(self, point: Floats) -> str:
+        brief = copy.copy(reprlib.aRepr)
+        brief.maxlist = brief.maxdict = 50
+        named = self.params(point)
+        return (
+            brief.repr(named[0]) if named else f"x = {brief.repr(self.decode(point)[0].tolist())}"
+        )
