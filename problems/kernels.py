@@ -37,3 +37,9 @@ def summing_kernel(function: F) -> F:
     NaN and infinity keep their meaning.
     """
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: F) -> F:
+    """A template, pasted into each kernel that calls it. Unlike a kernel, it may take kernels as
+    arguments without costing its callers their cache."""
+    return cast(F, numba.njit(inline="always")(function))
