@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from islands.algorithms.state import Stateful
 from islands.problems.kernels import Floats, Ints
@@ -20,7 +21,9 @@ class Shares(Stateful):
     shares return to equal when nobody improves.
     """
 
-    def __init__(self, islands: int, interval: int) -> None:
+    def __init__(self, islands: int, interval: int, weights: ArrayLike | None = None) -> None:
+        self._weights = np.ones(islands) if weights is None else np.array(weights, np.float64)
+        self._weights /= self._weights.max()
         self._total = islands * interval
         self.credit = np.zeros(islands)
         self.record = math.inf
@@ -40,7 +43,7 @@ class Shares(Stateful):
 
     def allot(self) -> Ints:
         """The next epoch's evaluations: at least one each, and `islands * interval` in all."""
-        weights = FLOOR + self.credit
+        weights = FLOOR * self._weights / self._weights.mean() + self.credit
         spare = self._total - len(weights)
         # Rounding the running total keeps the sum exact.
         marks = np.cumsum(weights) / weights.sum()
