@@ -1,0 +1,110 @@
+"""Local search as an island: which points to descend from, and when to give a descent up.
+
+A migrant that beats the island's best is polished next. With nothing to polish, it descends from
+random points and from disturbed copies of the best in turn, the latter as in D. Wales and J. Doye,
+"Global Optimization by Basin-Hopping".
+"""
+
+import numpy as np
+from pydantic import Field
+
+from islands.algorithms.algorithm import Setup
+from islands.algorithms.incumbent import IncumbentSearch, rows_that_fit
+from islands.algorithms.local_search.descent import FULL_UP_TO, Descent
+from islands.algorithms.ordering import best_row
+from islands.algorithms.solutions import Solutions
+from islands.problems.kernels import Floats
+from islands.problems.options import Options
+from islands.problems.problem import VIOLATION, Space
+
+OUTCLASSED = 1e-3  # a descent is given up when its last steps gained this part of its lag
+
+
+class LocalSearchOptions(Options):
+    restarts: bool = Field(True, description="descend from new points when nothing is to polish")
+    memory: int = Field(
+        60, ge=2, le=1000, description=f"steps remembered, above {FULL_UP_TO} variables"
+    )
+
+
+class LocalSearch(IncumbentSearch):
+    """`population` is the one current point; the size given for it is that of a start's sample."""
+
+    Options = LocalSearchOptions
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._options: LocalSearchOptions = setup.options
+        self.descent = Descent(setup.space, rows_that_fit(setup.space, self._options.memory))
+        self.waiting = False  # is `best` a migrant that has not been polished?
+        self.starts = 0
+
+    @classmethod
+    def default_size(cls, space: Space, options: LocalSearchOptions, budget: int) -> int:
+        return rows_that_fit(space, min(8 + 2 * space.dim, budget // 10, 100))
+
+    def begin(self, population: Solutions) -> None:
+        self.remember(population)
+        self._descend_from(population.take([best_row(population.values)]))
+
+    def ask(self) -> Floats:
+        if not self.descent.done:
+            return self.descent.ask()
+        if not self.starts:
+            return self.first_points(self.setup.size)
+        if len(self.best) and not self._options.restarts:
+            return self._disturbed(1e-9, 1e-6)
+        if len(self.best) and self.starts % 2 == 0:
+            return self._disturbed(0.01, 0.3)
+        return self.sample(self.setup.size)
+
+    def tell(self, batch: Solutions) -> None:
+        descent = self.descent
+        if descent.done:
+            self.begin(batch)
+            return
+        self.remember(batch)
+        with np.errstate(all="ignore"):  # what is not finite is caught where it matters
+            descent.tell(batch)
+        self.population = descent.point
+        if descent.between_iterations and self._outclassed():
+            descent.stop()
+        if descent.done and self.waiting:
+            self.adopt()
+
+    def adopt(self) -> None:
+        """A descent that is under way may yet end lower, so it is not cut short."""
+        self.waiting = not self.descent.done
+        if self.descent.done:
+            self._descend_from(self.best.copy())
+
+    def _descend_from(self, point: Solutions) -> None:
+        self.starts += 1
+        self.population = point
+        with np.errstate(all="ignore"):
+            self.descent.start(point)
+
+    def _outclassed(self) -> bool:
+        descent = self.descent
+        values = descent.point.values[0]
+        lag = float(values[0]) - float(self.best.values[0, 0])
+        if self.best.values[0, VIOLATION] > 0 or len(descent.gains) < 3:
+            return False
+        return bool(descent.gains[-3:].sum() < OUTCLASSED * lag)
+
+    def _disturbed(self, least: float, most: float) -> Floats:
+        """Copies of the best point, with a random part of the variables moved on a random scale."""
+        space, size = self.setup.space, self.setup.size
+        scale = least * (most / least) ** self.rng.random()
+        count = int(np.ceil(space.dim ** self.rng.random()))
+        x = np.repeat(self.best.x, size, axis=0)
+        for point in x:
+            moved = self.rng.choice(space.dim, count, replace=False)
+            lower, upper = space.lower[moved], space.upper[moved]
+            # Few variables move farther, and a discrete one far enough to change.
+            spread = scale * (space.dim / count) ** 0.5 * (upper - lower)
+            spread = np.maximum(spread, space.discrete[moved])
+            ends = point[moved] + spread * self.rng.standard_normal(count)
+            anywhere = np.minimum(lower + self.rng.random(count) * (upper - lower), upper)
+            point[moved] = np.where((lower <= ends) & (ends <= upper), ends, anywhere)
+        return x
