@@ -1,25 +1,16 @@
 """Samples of about a thousand points of the true fronts of the multi-objective suite."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 
 from islands.problems.kernels import Floats, Ints
+from islands.problems.lattice import lattice
 from islands.problems.problem import Problem
 
 POINTS = 1000
 _FINE = 50 * POINTS  # points on a curve from which a front in pieces is cut
 _ZDT6_LEAST = 0.2807753188  # of 1 − exp(−4x) sin⁶(6πx)
-
-
-def lattice(objectives: int, most: int) -> Floats:
-    """The finest even grid of at most `most` points with sum 1; at the least, its corners."""
-    steps = 1
-    while objectives > 1 and math.comb(steps + objectives, objectives - 1) <= most:
-        steps += 1
-    cuts = np.array(list(combinations(range(steps + objectives - 1), objectives - 1)), np.int64)
-    return (np.diff(cuts, prepend=-1, append=steps + objectives - 1, axis=1) - 1) / steps
 
 
 def zdt(number: int) -> Floats:
