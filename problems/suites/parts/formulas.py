@@ -44,7 +44,7 @@ def griewank(z: Floats) -> float:
     for j in range(len(z)):
         squares += z[j] * z[j]
         product *= cos(z[j] / math.sqrt(np.int32(j + 1)))
-    return squares / 4000.0 + max(1.0 - product, 0.0)
+    return squares / 4000.0 + (1.0 - product)
 
 
 @summing_kernel

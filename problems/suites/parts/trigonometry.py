@@ -1,6 +1,6 @@
 """Sines and cosines as branch-free polynomials, so that loops over variables vectorise.
 
-They are within 2e-15 of the true value: those in units of π for every argument, those in radians up
+They are within 4e-15 of the true value: those in units of π for every argument, those in radians up
 to 1e16, beyond which neighbouring floats are radians apart. NaN and infinity give NaN.
 """
 
@@ -43,7 +43,8 @@ def sin(x: float) -> float:
 
 @kernel
 def cos(x: float) -> float:
-    return _central_sine(0.5 - abs(_half_turns(x)))
+    sine = _central_sine(0.5 * _half_turns(x))
+    return 1.0 - 2.0 * sine * sine  # exactly 1 at 0
 
 
 @kernel
