@@ -107,7 +107,7 @@ TABLES = {
     ),
     "shifted": Table(
         "HSOGA: with the optimum moved",
-        "As before, with `shift = true` and a new instance for each run. The paper has no such runs.",
+        "As before, with `shift = true` and a new instance for each run. Not in the paper.",
         5,
         shifted,
     ),
