@@ -57,11 +57,13 @@ def _cross(
     while levels**digits < rows:
         digits += 1
     steps, level = np.empty((digits, dim), np.uint8), np.zeros(dim, np.uint8)
-    factor = 0
+    factors, wide = np.empty(dim, np.uint32), 0
     for j in range(dim):
-        for digit in range(digits):
-            steps[digit, j] = factor_steps[digit, np.uint64(min(factor, last_factor))]
-        factor += abs(p[j] - q[j]) > similar[j]
+        factors[j] = min(wide, last_factor)
+        wide += abs(p[j] - q[j]) > similar[j]
+    for digit in range(digits):
+        for j in range(dim):
+            steps[digit, j] = factor_steps[digit, factors[j]]
 
     for digit in range(digits):  # skip to the first row: take each step as often as it came
         passed = first // levels ** (digits - 1 - digit)

@@ -111,7 +111,9 @@ class HSOGA(Algorithm):
         _keep_best(self.edges, self.told, batch.x, batch.values, self.brood.x, self.brood.values)
         self.told += len(batch)
         if self.told == self.edges[-1]:
-            self._select()
+            self._survive(self.brood, max(1, int(self._options.elite * self.setup.size + 1e-9)))
+            self.brood = Solutions.empty(self.setup.space)
+            self.generation, self.told = self.generation + 1, 0
 
     def emigrants(self, count: int, select: Selection) -> Solutions:
         """Children of a generation that is still under way may leave too."""
@@ -127,13 +129,18 @@ class HSOGA(Algorithm):
     def _ask_start(self) -> Floats:
         rows = self.start_rows[self.told : self.told + len(self._round)]
         if len(rows):
-            return self._start.points(rows, self.told)
+            points = self._round[: len(rows)]
+            self._start.fill(rows, self.told, points)
+            return points
         # In a few variables the array has fewer rows than the population has places.
         return self.sample(min(self.setup.size - self.told, len(self._round)))
 
     def _tell_start(self, batch: Solutions) -> None:
-        seen = Solutions.join([self.population, batch])
-        self.population = seen.take(order(seen)[: self.setup.size])
+        if len(self.population) == self.setup.size:
+            self._survive(batch, elite=self.setup.size)
+        else:
+            seen = Solutions.join([self.population, batch])
+            self.population = seen.take(order(seen)[: self.setup.size])
         self.told += len(batch)
         if self.told >= max(len(self.start_rows), self.setup.size):
             self.begin(self.population)
@@ -194,19 +201,18 @@ class HSOGA(Algorithm):
             children[np.arange(len(genes)), genes] = np.minimum(self.rng.uniform(low, high), high)
         return points
 
-    def _select(self) -> None:
-        """The elite of parents and brood survives; the other places are drawn from the rest."""
+    def _survive(self, rivals: Solutions, elite: int) -> None:
+        """Of members and rivals the best `elite` stay; the other places are drawn from the rest."""
         size = len(self.population)
-        values = np.concatenate([self.population.values, self.brood.values])
+        values = np.concatenate([self.population.values, rivals.values])
         ranked = order(Solutions(np.empty((len(values), 0)), values, 1))
-        self.rng.shuffle(ranked[max(1, int(self._options.elite * size + 1e-9)) :])
+        if elite < size:
+            self.rng.shuffle(ranked[elite:])
         survivors, others = ranked[:size], ranked[size:]
-        newcomers = self.brood.take(survivors[survivors >= size] - size)
+        newcomers = rivals.take(survivors[survivors >= size] - size)
         places = others[others < size]
         self.population.put(places, newcomers)
         self.arrived[places] = False
-        self.brood = Solutions.empty(self.setup.space)
-        self.generation, self.told = self.generation + 1, 0
 
 
 @kernel

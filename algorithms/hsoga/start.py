@@ -5,8 +5,8 @@ Point k lies in slice k mod S, so a budget that ends early has still seen every 
 
 import numpy as np
 
-from islands.algorithms.operators.orthogonal import least_prime, orthogonal_array, row_count
-from islands.problems.kernels import Floats, Ints
+from islands.algorithms.operators.orthogonal import least_prime, row_count
+from islands.problems.kernels import Floats, Ints, kernel
 from islands.problems.problem import Space
 
 
@@ -14,6 +14,7 @@ class OrthogonalStart:
     def __init__(self, space: Space, slices: int) -> None:
         self._space = space
         self._slices = slices
+        self._widest = int(np.argmax(space.upper - space.lower))
         self._levels = least_prime(max(space.dim - 1, 3))
 
     def choose_rows(self, most: int, rng: np.random.Generator) -> Ints:
@@ -24,12 +25,31 @@ class OrthogonalStart:
         chosen = [rng.choice(rows, each, replace=False) for _ in range(self._slices)]
         return np.stack(chosen, axis=1).ravel()[:most]
 
-    def points(self, rows: Ints, first: int) -> Floats:
-        """The points numbered from `first` on, which have these rows."""
+    def fill(self, rows: Ints, first: int, points: Floats) -> None:
+        """Write the points numbered from `first` on, which have these rows."""
         lower, upper = self._space.lower, self._space.upper
-        share = orthogonal_array(self._levels, len(lower), rows) / (self._levels - 1)
-        widest = np.argmax(upper - lower)
-        share[:, widest] += (first + np.arange(len(rows))) % self._slices
-        share[:, widest] /= self._slices  # eq. 16
-        x = (1 - share) * lower + share * upper
-        return np.clip(x, lower, upper, out=x)
+        _fill(lower, upper, self._levels, self._widest, self._slices, rows, first, points)
+
+
+@kernel
+def _fill(
+    lower: Floats,
+    upper: Floats,
+    levels: int,
+    widest: int,
+    slices: int,
+    rows: Ints,
+    first: int,
+    points: Floats,
+) -> None:
+    """With so many levels, row aQ + b of the array is a, b, a + b, 2a + b, ... modulo Q."""
+    for k in range(len(points)):
+        a, level = divmod(rows[k], levels)
+        points[k, 0] = a if len(lower) > 1 else level
+        for j in range(1, len(lower)):
+            points[k, j] = level
+            level += a - levels if level + a >= levels else a
+        points[k, widest] = (points[k, widest] + (first + k) % slices * (levels - 1)) / slices
+        for j in range(len(lower)):
+            low, high, share = lower[j], upper[j], points[k, j] / (levels - 1)
+            points[k, j] = min(max((1.0 - share) * low + share * high, low), high)

@@ -85,6 +85,14 @@ def test_the_size_of_the_start(dim, options, count):
     assert len(hsoga.population) == 200
 
 
+@pytest.mark.parametrize(("dim", "levels"), [(1, 3), (2, 3), (4, 3), (9, 11), (12, 11)])
+def test_the_start_is_the_array_in_each_slice_of_the_widest_variable(dim, levels):
+    problem = problems.get("sphere", bounds=[[0, 1]] * (dim - 1) + [[0, 5]])
+    expected = np.repeat(orthogonal_array(levels, dim) / (levels - 1), 5, axis=0)
+    expected[:, -1] += np.arange(len(expected)) % 5
+    assert build(problem).ask() == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(("slices", "best"), [(5, 400), (10, 0)])
 def test_ten_slices_hit_the_centre_of_the_box(slices, best):
     problem = problems.get("sphere", 30)
@@ -106,8 +114,11 @@ def test_120_generations_solve_what_needs_the_crossover(name, dim, shift, thresh
 def test_small_rounds_keep_the_same_children(monkeypatch):
     problem = problems.get("rastrigin", 20, shift=True)
     whole = build(problem, size=30, mutation=0)
+    start = step(build(problem, start_points=30), problem)
     monkeypatch.setattr(search, "ROUND_NUMBERS", 20 * 11)
     split = build(problem, size=30, mutation=0)
+    for hsoga in (whole, split):
+        hsoga.begin(start.copy())
     assert np.array_equal(run(whole, problem, 4), run(split, problem, 4))
     assert np.array_equal(whole.population.x, split.population.x)
 
