@@ -31,8 +31,8 @@ class Setup:
 class CompiledSteps(NamedTuple):
     """A generation as two kernels, which a compiled loop can run without returning to Python.
 
-    `ask(state, x)` fills `x`, of `rows` rows; `tell(state, x, values)` takes the results. Together
-    they must change the algorithm exactly as its `ask` and `tell` methods do.
+    `ask(state, x)` fills `x`, of `rows` rows; `tell(state, x, values)` takes the results. Each
+    must change the algorithm exactly as the method of its name does.
     """
 
     ask: Callable[..., None]

@@ -66,3 +66,9 @@ def order(solutions: Solutions) -> Ints:
     if solutions.objectives == 1:
         return np.lexsort((solutions.values[:, 0], solutions.values[:, VIOLATION]))
     return np.argsort(ranks(solutions), kind="stable")
+
+
+def merit(archive: Solutions) -> tuple[float, float]:
+    """The violation and first objective of an archive's first point; infinite if it is empty."""
+    values = archive.values
+    return (values.item(0, VIOLATION), values.item(0, 0)) if len(values) else (np.inf, np.inf)

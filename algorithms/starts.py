@@ -6,7 +6,6 @@ Zhou and others, and `descent` after Hernández-Díaz, Coello Coello, Pérez and
 """
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -25,6 +24,7 @@ Design = Callable[[Generator, int, int], Floats]
 """`design(rng, size, dim)`: at least `size` points of the unit cube."""
 
 _CANDIDATES = 10  # for each point of `entropy`
+_MOST_NUMBERS = 30_000_000  # in an orthogonal design: about 300 variables
 _DESCENT_SHARE = 0.1  # of the budget
 _DIFFERENCE = 1e-6  # of the box
 _STEPS = 0.5 ** np.arange(10)
@@ -32,13 +32,10 @@ _STEPS = 0.5 ** np.arange(10)
 
 def with_start(name: str, algorithm: Algorithm) -> Algorithm:
     """`algorithm`, with its first population made the named way."""
-    design, setup = look_up("start", name, DESIGNS), algorithm.setup
-    if name == "orthogonal" and (rows := _levels(setup.size, setup.space.dim) ** 2) > setup.budget:
-        raise InputError(
-            f"the orthogonal start needs {rows} evaluations for {setup.space.dim} variables and a "
-            f"population of {setup.size}, but an island has only {setup.budget}"
-        )
-    return (_Descent if name == "descent" else _Designed)(algorithm, design)
+    design = look_up("start", name, DESIGNS)
+    if name == "orthogonal":
+        _check_orthogonal(algorithm.setup)
+    return (_Descent if name == "descent" else _Start)(algorithm, design)
 
 
 def uniform(rng: Generator, size: int, dim: int) -> Floats:
@@ -91,6 +88,16 @@ def _levels(size: int, dim: int) -> int:
     return least_prime(max(dim - 1, math.isqrt(size - 1) + 1))
 
 
+def _check_orthogonal(setup: Setup) -> None:
+    dim = setup.space.dim
+    rows = _levels(setup.size, dim) ** 2
+    needs = f"the orthogonal start needs {rows:,} points for {setup.size} members of {dim} variables"
+    if rows > setup.budget:
+        raise InputError(f"{needs}, but an island has {setup.budget:,} evaluations")
+    if rows * dim > _MOST_NUMBERS:
+        raise InputError(f"{needs}, which is too many to hold at once; choose another start")
+
+
 class _Start(Wrapper):
     """Asks for points of its own until `started`, and then leaves all to `inner`."""
 
@@ -121,14 +128,8 @@ class _Start(Wrapper):
 
     def _propose(self) -> Floats:
         """The next points, in the unit cube."""
-        setup: Setup = self.setup
-        return self._design(self.inner.rng, setup.size, setup.space.dim)
+        return self._design(self.inner.rng, self.setup.size, self.setup.space.dim)
 
-    @abstractmethod
-    def _take(self, batch: Solutions) -> None: ...
-
-
-class _Designed(_Start):
     def _take(self, batch: Solutions) -> None:
         self.begin(batch.take(survivors(batch, self.setup.size)))
 

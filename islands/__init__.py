@@ -1,1 +1,61 @@
-"""A distributed island-model optimiser."""
+"""A distributed island-model optimiser.
+
+Names are imported when first used, so that `islands --help` loads neither Ray nor Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from islands import problems
+    from islands.launching import launch, resume
+    from islands.optimize import minimize
+    from islands.problems.errors import InputError, RunError
+    from islands.reports.writing import report
+    from islands.schedules import learn_schedule
+    from islands.spec.model import Spec
+    from islands.store.result import Result, load
+    from islands.studies.running import study
+
+__all__ = [
+    "InputError",
+    "Result",
+    "RunError",
+    "Spec",
+    "launch",
+    "learn_schedule",
+    "load",
+    "minimize",
+    "problems",
+    "report",
+    "resume",
+    "study",
+]
+
+_HOMES = {
+    "InputError": "problems.errors",
+    "Result": "store.result",
+    "RunError": "problems.errors",
+    "Spec": "spec.model",
+    "launch": "launching",
+    "learn_schedule": "schedules",
+    "load": "store.result",
+    "minimize": "optimize",
+    "report": "reports.writing",
+    "resume": "launching",
+    "study": "studies.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"islands.{_HOMES[name]}"), name)
+    if name in ("algorithms", "problems"):
+        return import_module(f"islands.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("islands")
+    raise AttributeError(f"module 'islands' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

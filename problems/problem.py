@@ -122,6 +122,8 @@ class Problem(ABC):
     space: Space
     minimum: float | None = None
     """The known best value, for tests and reports. No algorithm sees it."""
+    vectorized: bool = False
+    """Does a user's function take whole batches? Then they are not cut up to watch the clock."""
 
     @abstractmethod
     def evaluate(self, x: Floats) -> Evaluation:
@@ -137,7 +139,7 @@ class Problem(ABC):
         return np.ones(self.space.objectives)
 
     def decode(self, x: Floats) -> Floats:
-        """Turn rows of the search space into the user's numbers (a choice becomes its index)."""
+        """Turn rows of the search space into the user's numbers (a text becomes its index)."""
         return x
 
     def params(self, x: Floats) -> list[dict[str, Any]] | None:

@@ -3,44 +3,62 @@
 import ast
 import hashlib
 import importlib
+import os
 import sys
 import tempfile
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache, reduce
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from islands.problems.errors import InputError, unknown
 
+SCRATCH = "ISLANDS_SCRATCH"  # names a folder that is removed even if this process is killed
+MENTIONED_BYTES = 16 * 2**20
+
 
 class Sources:
     """A Python file with the modules beside it that it imports, however indirectly.
 
-    The text travels with the object, so a worker needs no shared file system. Data files and
-    virtual environments are never included, because nothing imports them from here.
+    The text travels with the object, so a worker needs no shared file system. So do the `data`
+    files under the same folder, and small files there whose names the code spells out.
     """
 
-    def __init__(self, file: Path) -> None:
-        self.folder = file.parent
+    def __init__(
+        self, file: Path, folder: Path | None = None, data: Mapping[Path, bytes] | None = None
+    ) -> None:
+        self.folder = folder or file.parent
         self.files: dict[str, bytes] = {}
-        waiting = [file]
+        waiting, texts = [file], set()
         while waiting:
             path = waiting.pop()
             name = path.relative_to(self.folder).as_posix()
             if name not in self.files:
                 self.files[name] = path.read_bytes()
-                waiting.extend(_imported_files(self.files[name], path, self.folder))
+                nodes = _nodes(self.files[name])
+                waiting.extend(_imported_files(nodes, path, self.folder))
+                texts |= {node.value for node in nodes if isinstance(node, ast.Constant)}
+        for path, content in (data or {}).items():
+            if path.is_relative_to(self.folder):
+                self.files[path.relative_to(self.folder).as_posix()] = content
+        # These have no digest: the code may as well be writing them as reading them.
+        self.mentioned = _mentioned_files(texts - self.files.keys(), self.folder)
 
     def digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(text).hexdigest() for name, text in self.files.items()}
 
+    def locate(self) -> Path:
+        """The files' own folder if it is on this machine and unchanged, else that of a copy."""
+        if all(_holds(self.folder / name, text) for name, text in self.files.items()):
+            return self.folder
+        return Path(_unpack(tuple((self.mentioned | self.files).items())).name)
+
     def install(self) -> Path:
-        """Make the modules importable: from their own folder if it is here, else from a copy."""
-        folder = self.folder
-        if not all(_holds(folder / name, text) for name, text in self.files.items()):
-            folder = Path(_unpack(tuple(self.files.items())).name)
+        """Make the modules importable."""
+        folder = self.locate()
         if str(folder) not in sys.path:
             sys.path.insert(0, str(folder))
         return folder
@@ -49,19 +67,23 @@ class Sources:
 class FileObject:
     """A picklable reference to `file.py:name`; `load` runs the file once per process."""
 
-    def __init__(self, reference: str, folder: Path = Path()) -> None:
+    def __init__(
+        self, reference: str, folder: Path = Path(), data: Mapping[Path, bytes] | None = None
+    ) -> None:
         file, colon, self.name = reference.rpartition(":")
-        if not colon or not file.lower().endswith(".py"):
+        if not colon or not file.lower().endswith(".py") or "\0" in file:
             raise InputError(f"expected FILE.py:NAME, got {reference!r}")
-        self.path = (folder / file).resolve()
         try:
-            self.sources = Sources(self.path)
+            self.path = (folder / file).resolve()
+            self.sources = Sources(self.path, data=data)
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 
     def load(self) -> Any:
-        path = self.sources.install() / self.path.name
-        module = _run_file(path, tuple(self.sources.digests().items()))
+        sources = self.sources
+        path = sources.install() / self.path.name
+        mentioned = hash(tuple(sources.mentioned.values()))
+        module = _run_file(path, tuple(sources.digests().items()), mentioned)
         try:
             return reduce(getattr, self.name.split("."), module)
         except AttributeError:
@@ -72,19 +94,18 @@ class FileObject:
 def users_traceback(error: BaseException) -> str:
     """Format `error` without the frames of this package and of the import system."""
     report = traceback.TracebackException.from_exception(error)
-    ours = (str(Path(__file__).parent), "<frozen importlib")
+    ours = (f"{Path(__file__).parent}{os.sep}", "<frozen importlib")
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
     return "".join(report.format()).rstrip()
 
 
 @cache
-def _run_file(path: Path, digests: tuple[tuple[str, str], ...]) -> ModuleType:
-    # A private name, so that two models called model.py, or one called random.py, can coexist.
-    name = "_islands_user_" + hashlib.sha256(repr(digests).encode()).hexdigest()[:12]
-    module = ModuleType(name)
+def _run_file(path: Path, digests: tuple[tuple[str, str], ...], mentioned: int) -> ModuleType:
+    """Run the file anew whenever it, a sibling or its data has changed."""
+    _forget_stale_siblings(path, dict(digests))
+    name = _module_name(path)
+    module = sys.modules[name] = _run_files[name] = ModuleType(name)
     module.__file__ = str(path)
-    sys.modules[name] = module
-    _forget_stale_siblings(path.parent, dict(digests))
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
@@ -93,16 +114,37 @@ def _run_file(path: Path, digests: tuple[tuple[str, str], ...]) -> ModuleType:
     return module
 
 
+_run_files: dict[str, ModuleType] = {}
 _loaded_siblings: dict[str, tuple[Path, str]] = {}
 
 
-def _forget_stale_siblings(folder: Path, digests: dict[str, str]) -> None:
+def _module_name(path: Path) -> str:
+    """The file's own name where that is free, since Numba's disk cache imports it by that name."""
+    name = path.stem
+    if name in sys.modules:
+        free = sys.modules[name] is _run_files.get(name)
+    else:
+        free = name.isidentifier() and name not in sys.stdlib_module_names
+        free = free and getattr(find_spec(name), "origin", None) == str(path)
+    return name if free else "_islands_user_" + hashlib.sha256(bytes(path)).hexdigest()[:12]
+
+
+def _forget_stale_siblings(path: Path, digests: dict[str, str]) -> None:
     """A long-lived process may hold `helper` from another folder, or from before an edit."""
-    for file, digest in digests.items():
-        module = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        if _loaded_siblings.get(module, (folder, digest)) != (folder, digest):
+    folder = path.parent
+    siblings = {
+        file.removesuffix(".py").removesuffix("/__init__").replace("/", "."): (folder, digest)
+        for file, digest in digests.items()
+        if file.endswith(".py") and file != path.name
+    }
+    # All or none: an unchanged module still holds what it imported from a changed one.
+    if any(_loaded_siblings.get(module, now) != now for module, now in siblings.items()):
+        for module in siblings.keys() - sys.stdlib_module_names:
             sys.modules.pop(module, None)
-        _loaded_siblings[module] = (folder, digest)
+    for module in siblings.keys() & _run_files.keys():
+        if sys.modules.get(module) is _run_files.pop(module):
+            del sys.modules[module]
+    _loaded_siblings.update(siblings)
     sys.path.insert(0, sys.path.pop(sys.path.index(str(folder))))
     importlib.invalidate_caches()
 
@@ -116,7 +158,7 @@ def _holds(path: Path, text: bytes) -> bool:
 
 @cache
 def _unpack(files: tuple[tuple[str, bytes], ...]) -> "tempfile.TemporaryDirectory[str]":
-    copy = tempfile.TemporaryDirectory(prefix="islands-code-")
+    copy = tempfile.TemporaryDirectory(prefix="islands-code-", dir=os.environ.get(SCRATCH))
     for name, text in files:
         path = Path(copy.name, name)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -124,13 +166,28 @@ def _unpack(files: tuple[tuple[str, bytes], ...]) -> "tempfile.TemporaryDirector
     return copy
 
 
-def _imported_files(text: bytes, path: Path, folder: Path) -> Iterator[Path]:
-    """The files under `folder` that the import statements in `text` name."""
+def _nodes(text: bytes) -> list[ast.AST]:
     try:
-        tree = ast.parse(text)
-    except (SyntaxError, ValueError):
-        return  # loading the file reports this, with the line
-    for node in ast.walk(tree):
+        return list(ast.walk(ast.parse(text)))
+    except (SyntaxError, ValueError, RecursionError):
+        return []  # loading the file reports this, with the line
+
+
+def _mentioned_files(texts: set[Any], folder: Path) -> dict[str, bytes]:
+    files, room = {}, MENTIONED_BYTES
+    for name in sorted(text for text in texts if isinstance(text, str) and 0 < len(text) < 200):
+        path = folder / name
+        if os.path.isabs(name) or ".." in Path(name).parts or not os.path.isfile(path):
+            continue
+        if os.access(path, os.R_OK) and path.stat().st_size <= room:
+            files[name] = path.read_bytes()
+            room -= len(files[name])
+    return files
+
+
+def _imported_files(nodes: list[ast.AST], path: Path, folder: Path) -> Iterator[Path]:
+    """The files under `folder` that the import statements among `nodes` name."""
+    for node in nodes:
         if isinstance(node, ast.Import):
             base, modules = folder, [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.level <= len(path.parents):

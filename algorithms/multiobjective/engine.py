@@ -112,21 +112,27 @@ class Engine(Algorithm):
         return shuffled.take(select(shuffled, count, self.rng))
 
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
-        accepted = np.zeros(len(migrants), np.bool_)
-        if self._options.guide:
-            best = self._by_own_objective(migrants)[:1]
-            self.guide, accepted[best] = migrants.take(best) if len(best) else self.guide, True
-            return accepted
-        if replace is not replace_worst:
+        if not self._options.guide and replace is not replace_worst:
             return super().immigrate(migrants, replace)
-        # On a front no member is worst by rank, so the truncation decides.
+        accepted = np.zeros(len(migrants), np.bool_)
+        accepted[self._adopt(migrants) if self._options.guide else self._absorb(migrants)] = True
+        return accepted
+
+    def _adopt(self, migrants: Solutions) -> Ints:
+        """VEDE's immigration: the best for this island is its guide until the next arrives."""
+        best = self._by_own_objective(migrants)[:1]
+        if len(best):
+            self.guide = migrants.take(best)
+        return best
+
+    def _absorb(self, migrants: Solutions) -> Ints:
+        """Replace the worst. On a front no member is that by rank, so the truncation decides."""
         size, x = len(self.population), np.vstack([self.population.x, migrants.x])
-        new = [i for i in range(len(migrants)) if (x[: size + i] != x[size + i]).any(axis=1).all()]
-        joined = self._join(migrants.take(np.array(new, np.int64)))
+        new = np.flatnonzero([(x[:i] != x[i]).any(axis=1).all() for i in range(size, len(x))])
+        joined = self._join(migrants.take(new))
         rows = self._admit(joined)
         self._keep(joined, rows)
-        accepted[np.take(new, rows[rows >= size] - size).astype(np.int64)] = True
-        return accepted
+        return new[rows[rows >= size] - size]
 
     def _open_generation(self) -> None:
         options, size, members = self._options, self.setup.size, self.population

@@ -51,6 +51,10 @@ class Topology:
         """The islands that `island` sends to at the end of `epoch`."""
         return self._graph(epoch).targets[island]
 
+    def reseeded(self, seed: int) -> "Topology":
+        """What `build` gives for another seed, without looking for a user's file again."""
+        return Topology(self.name, self.islands, seed, self._draw, self.static)
+
     def _graph(self, epoch: int) -> "_Graph":
         graph = self._graphs.get(1 if self.static else epoch)
         if graph is None:

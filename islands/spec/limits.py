@@ -1,4 +1,4 @@
-"""Stated limits, well above real use. Past them a request is refused before it can exhaust memory."""
+"""Stated limits, well above real use. Past them, a request is refused at once."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,9 @@ import psutil
 from islands.problems.errors import InputError
 
 SPEC_BYTES = 16 * 2**20
-TABLE_BYTES = 256 * 2**20  # of an edge list or a table of points
+TABLE_BYTES = 64 * 2**20  # of an edge list or a table of points
+CELLS = 10_000_000  # of a table of points
+DATA_BYTES = 2**30  # of a file that travels with a model
 NESTING = 32
 VARIABLES = 1_000_000
 RESULTS = 100_000  # objectives and constraints of one point

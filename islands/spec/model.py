@@ -18,6 +18,9 @@ class IslandGroup(Options):
     count: Count | None = Field(None, description="how many islands; 1 if there are other tables")
     population: Count | None = Field(None, description="per island; else the algorithm chooses")
     options: dict[str, Any] = Field({}, description="the algorithm's own settings")
+    weight: float = Field(
+        1, ge=1e-6, le=1e6, description="each island's part of an epoch, relative to the others'"
+    )
     start: Annotated[
         Literal["uniform", "gauss", "orthogonal", "entropy", "descent"] | None, AnyCase
     ] = Field(None, description="how the first population is made; else the algorithm's own way")
@@ -34,7 +37,7 @@ class Migration(Options):
     edges: list[tuple[Whole, Whole]] | str | None = Field(
         None, description="explicit one-way `[source, target]` pairs, or a file of them"
     )
-    interval: Count = Field(2000, description="evaluations per island between exchanges")
+    interval: Count = Field(2000, le=10**12, description="evaluations per island between exchanges")
     size: Whole = Field(2, description="migrants per edge and exchange")
     select: Annotated[Literal["best", "random", "tournament"], AnyCase] = Field(
         "best", description="who is sent"

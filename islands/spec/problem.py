@@ -1,53 +1,209 @@
 """The `[problem]` section."""
 
-from typing import Any
+import json
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field, TypeAdapter, field_validator, model_validator
 
-from islands import problems
+from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
-from islands.problems.problem import Problem, Space
-from islands.problems.sources import FileObject
-from islands.problems.user.encoding import Encoding
-from islands.problems.user.functions import Function, name_of
-from islands.problems.user.model import Model, Part
-from islands.problems.user.problem import UserProblem
-from islands.problems.user.returns import Layout
-from islands.spec.fields import Count
+from islands.problems.problem import Problem
+from islands.problems.user.variables import Variable
+from islands.spec import limits
+from islands.spec.fields import AnyCase, Count, Whole
+from islands.spec.paths import absolute_paths, is_reference
+
+IN_MEMORY = "in_memory"  # in `run.json`, {IN_MEMORY: its name} stands for a Python object
 
 
 class ProblemSpec(Options):
-    name: str | None = None
-    function: Any = None
-    dim: Count | None = None
-    bounds: Any = None
-    vectorized: bool = False
-    objectives: Count = 1
-    options: dict[str, Any] = {}
+    """The `[problem]` section. It has one of `name`, `function` and `command`."""
+
+    name: Annotated[str | None, AnyCase] = Field(
+        None, description="a built-in problem, from `islands list problems`"
+    )
+    function: Any = Field(
+        None, description="`file.py:name` of a function, a class, or a pygmo, pymoo or ioh problem"
+    )
+    command: list[str] | None = Field(None, description="a program and its arguments")
+    dim: Count | None = Field(None, description="the number of variables")
+    bounds: Any = Field(None, description="`[low, high]` with `dim`, or a pair for each variable")
+    integrality: Any = Field(None, description="for each of `bounds`, whether it is an integer")
+    variables: Any = Field(
+        None, description="a table of named variables, or a list of the parts of one array"
+    )
+    vectorized: bool = Field(False, description="the functions take many points, one in each row")
+    args: Any = Field(None, description="fixed arguments of each call: a list, or keywords")
+    options: dict[str, Any] = Field(
+        {}, description="a built-in problem's settings, or the keywords that make your class"
+    )
+    files: list[str] = Field([], description="data files that go with the model to every worker")
+    objectives: Count = Field(1, le=limits.RESULTS, description="how many values are optimised")
+    maximize: Any = Field(False, description="true for all objectives, or a list with one for each")
+    constraints: Any = Field(
+        None, description="functions whose values must be <= 0, or how many `function` returns"
+    )
+    equalities: Any = Field(None, description="like `constraints`, for values that must be 0")
+    tolerance: float = Field(1e-4, ge=0, description="how far from 0 an equality may be")
+    timeout: float | None = Field(None, gt=0, description="seconds for one evaluation")
+    retries: Whole = Field(0, le=1000, description="further tries at a point that failed")
+    on_error: Annotated[Literal["skip", "stop"], AnyCase] = Field(
+        "skip", description="a failed point is recorded and ranks last, or it ends the run"
+    )
+    isolate: bool = Field(False, description="evaluate in a child process, as `timeout` does")
+    x0: Any = Field(None, description="a point, several, a table of them, or an earlier run")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _normalise(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        given = {key: value for key, value in given.items() if value is not None}
+        if isinstance(name := given.get("name"), str) and is_reference(name):
+            given.setdefault("function", given.pop("name"))
+        if isinstance(given.get("command"), str):
+            given["command"] = shlex.split(given["command"])
+        if isinstance(given.get("files"), str | Path):
+            given["files"] = [given["files"]]
+        return absolute_paths(given, Path(), "problem")
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _words(cls, words: Any) -> Any:
+        if not isinstance(words, list | tuple):
+            return words
+        if not words or any("\0" in str(word) for word in words):
+            raise ValueError(f"should be a program and its arguments, got {words!r:.80}")
+        return [str(word) if type(word) in (int, float) else word for word in words]
+
+    @field_validator("bounds")
+    @classmethod
+    def _pairs(cls, given: Any) -> list[Any]:
+        if hasattr(given, "lb") and hasattr(given, "ub"):  # SciPy's Bounds
+            given = np.column_stack(np.broadcast_arrays(np.ravel(given.lb), np.ravel(given.ub)))
+        elif isinstance(given, str) and ":" in given:
+            given = re.split(r"\s*:\s*", given)
+        elif isinstance(given, Iterator):
+            given = list(given)
+        if isinstance(given, list | tuple) or np.ndim(given):
+            limits.check(dim=len(given))
+        try:
+            pairs = np.array(given, np.float64)
+        except (TypeError, ValueError, OverflowError):
+            pairs = np.zeros(0)
+        if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or not pairs.size:
+            raise ValueError(f"should be [low, high] or a list of such pairs, got {given!r:.80}")
+        low, high = pairs.reshape(-1, 2).T
+        with np.errstate(all="ignore"):
+            wrong = np.flatnonzero(~np.isfinite(high - low) | (low > high))
+        for j in wrong[:1]:
+            which = f"variable {j}: " if len(low) > 1 else ""
+            if low[j] > high[j]:
+                raise ValueError(f"{which}low {low[j]:g} is above high {high[j]:g}")
+            raise ValueError(f"{which}needs a finite range, got {low[j]:g} to {high[j]:g}")
+        return pairs.tolist()
+
+    @field_validator("integrality", "maximize")
+    @classmethod
+    def _truths(cls, given: Any) -> bool | list[bool]:
+        given = given.tolist() if hasattr(given, "tolist") else given
+        several = isinstance(given, list | tuple)
+        for item in given if several else [given]:
+            if not isinstance(item, int | float) or item not in (0, 1):
+                raise ValueError(f"should be true, false or a list of those, got {item!r:.80}")
+        return [bool(item) for item in given] if several else bool(given)
+
+    @field_validator("variables")
+    @classmethod
+    def _declared(cls, given: Any) -> dict[str, Variable] | list[Variable]:
+        if not isinstance(given, Mapping | list | tuple) or not given:
+            raise ValueError(f"should be a table of variables, got {given!r:.80}")
+        limits.check(dim=len(given))
+        kind = dict[str, Variable] if isinstance(given, Mapping) else list[Variable]
+        return TypeAdapter(kind).validate_python(given)
+
+    @field_validator("args")
+    @classmethod
+    def _arguments(cls, given: Any) -> list[Any] | dict[str, Any]:
+        if isinstance(given, Mapping):
+            return dict(given)
+        return list(given) if isinstance(given, list | tuple) else [given]
+
+    @field_validator("x0")
+    @classmethod
+    def _plain_points(cls, given: Any) -> Any:
+        """Objects become plain data here, so that `run.json` holds the points."""
+        if hasattr(given, "population") and hasattr(given, "best"):
+            from islands.spec.warm_start import run_points
+
+            given = run_points(given)
+        if hasattr(given, "__arrow_c_stream__") and hasattr(given, "columns"):
+            import pyarrow as pa
+
+            given = pa.table(given).flatten().to_pylist()
+        try:
+            return json.loads(
+                json.dumps(given, default=lambda array: array.tolist(), allow_nan=False)
+            )
+        except (AttributeError, TypeError, ValueError, RecursionError):
+            raise ValueError(f"should be finite points or a path, got {given!r:.80}") from None
 
     def build(self) -> Problem:
-        if self.name:
-            return problems.get(self.name, self.dim, **self.options)
-        box = np.array(self.bounds, float)
-        box = np.broadcast_to(box, (self.dim or len(box), 2))
-        encoding = Encoding(box[:, 0], box[:, 1])
-        code = Function(
-            FileObject(self.function) if isinstance(self.function, str) else self.function
-        )
-        code.check([])
-        part = Part(code, Layout("f", {"f": range(self.objectives)}, 1e-4))
-        space = Space(encoding.lower, encoding.upper, self.objectives)
-        model = Model([part], encoding, self.vectorized)
-        return UserProblem(code.name, space, model, [False] * self.objectives)
+        """Check everything and load the user's files. The objective is not called."""
+        from islands.spec.building import build
+
+        if lost := [key for key in type(self).model_fields if _is_lost(getattr(self, key))]:
+            keys = ", ".join(f'"{key}": ...' for key in lost)
+            raise InputError(
+                f"this run's {' and '.join(lost)} lived in a Python process and was not stored; "
+                f"carry on from Python with islands.resume(folder, problem={{{keys}}})"
+            )
+        return build(self)
 
     def starting_points(self, problem: Problem) -> Floats:
         """The user's warm start, as rows of the search space."""
-        return np.empty((0, problem.dim))
+        if self.x0 is None:
+            return np.empty((0, problem.dim))
+        from islands.problems.user.encoding import Encoding
+        from islands.spec.warm_start import starting_points
+
+        space = problem.space
+        encoding = getattr(problem, "encoding", None) or Encoding(space.lower, space.upper)
+        return starting_points(self.x0, encoding)
 
     def described(self) -> dict[str, Any]:
-        """The section as JSON data for `run.json`."""
-        data = self.model_dump(exclude_none=True)
-        if callable(self.function):
-            data["function"] = {"in_memory": name_of(self.function)}
-        return data
+        """The section as JSON data for `run.json`, from which `parse` makes it again."""
+        return {
+            key: _stored(value)
+            for key, field in type(self).model_fields.items()
+            if (value := getattr(self, key)) is not field.default
+            and not _equals(value, field.default)
+        }
+
+
+def _equals(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and value == default
+
+
+def _stored(value: Any) -> Any:
+    """`value` if JSON holds it exactly, or else a note of what it was."""
+    if isinstance(value, dict) and value and all(isinstance(it, Variable) for it in value.values()):
+        return {name: it.model_dump(exclude_defaults=True) for name, it in value.items()}
+    if isinstance(value, list) and value and all(isinstance(it, Variable) for it in value):
+        return [it.model_dump(exclude_defaults=True) for it in value]
+    try:
+        if json.loads(json.dumps(value, allow_nan=False)) == value:
+            return value
+    except (TypeError, ValueError, RecursionError):
+        pass
+    return {IN_MEMORY: str(getattr(value, "__qualname__", type(value).__qualname__))}
+
+
+def _is_lost(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() == {IN_MEMORY}

@@ -12,6 +12,7 @@ import numpy as np
 
 from islands.problems.sources import users_traceback
 from islands.problems.user.encoding import Encoding
+from islands.problems.user.packing import pack
 from islands.problems.user.returns import Layout, WrongReturn
 
 if TYPE_CHECKING:
@@ -64,12 +65,19 @@ class Model:
         self._square_results = set(counts) - {1}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "functions"}
+        return {"parts": pack(self.parts), "encoding": self.encoding, "vectorized": self.vectorized}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Model.__init__(self, state["parts"].unpack(), state["encoding"], state["vectorized"])
 
     @cached_property
     def functions(self) -> list[Callable[..., Any]]:
         """Loaded on first use, so costly set-up runs only in processes that evaluate."""
         return [part.code.load() for part in self.parts]
+
+    def prepare(self) -> None:
+        """Do now what the first call would, so that no time-out counts it."""
+        self.functions  # noqa: B018 (cached)
 
     def fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
         """Write the results into `values`, which holds zeros, and yield each miss as it happens."""

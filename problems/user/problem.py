@@ -3,19 +3,18 @@
 import copy
 import math
 import reprlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
-from islands.problems.problem import ORIGIN, Evaluation, Failure, Problem, Space
+from islands.problems.problem import ORIGIN, Evaluation, Failure, ObjectiveKernel, Problem, Space
 from islands.problems.user.encoding import Encoding
+from islands.problems.user.isolation import Isolation
+from islands.problems.user.jitted import NumbaModel
 from islands.problems.user.model import INVALID, Miss, Model
-
-CRASH_RETRIES = 2  # a process may die for reasons that have nothing to do with its point
 
 
 @dataclass(frozen=True)
@@ -23,9 +22,15 @@ class Policy:
     """What to do about points that fail."""
 
     retries: int = 0
+    crash_retries: int = 1  # at least: a process may die for reasons other than its point
     stop: bool = False
     timeout: float | None = None
     isolate: bool = False
+
+    def retries_after(self, miss: Miss) -> int:
+        if miss.status == INVALID:
+            return 0
+        return max(self.retries, self.crash_retries) if miss.status == "crash" else self.retries
 
 
 @dataclass(eq=False)
@@ -39,6 +44,9 @@ class UserProblem(Problem):
     def __post_init__(self) -> None:
         self._flips = any(self.maximize)
         self._signs = np.where(self.maximize, -1.0, 1.0)
+        self._caller: Model | Isolation = self.model
+        if self.policy.isolate or self.policy.timeout:
+            self._caller = Isolation(self.model, self.policy.timeout)
 
     @property
     def encoding(self) -> Encoding:
@@ -58,7 +66,7 @@ class UserProblem(Problem):
         points, space = self._points(x), self.space
         values = np.zeros((len(points), space.width))
         failures, retries = [], 0
-        for miss in self._fill(points, values) if len(points) else ():
+        for miss in self._caller.fill(points, values) if len(points) else ():
             failure, tries = self._settle(miss, points, values)
             retries += tries
             if failure:
@@ -77,24 +85,34 @@ class UserProblem(Problem):
             digests |= part.code.fingerprint()
         return digests
 
-    def _fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
-        return self.model.fill(x, values)
+    def compiled(self) -> tuple[ObjectiveKernel, Floats] | None:
+        if self._flips or self.policy != Policy() or not self.encoding.plain:
+            return None
+        objective = self.model.kernel if isinstance(self.model, NumbaModel) else None
+        return None if objective is None else (objective, np.zeros(0))
+
+    def isolated(self) -> "UserProblem":
+        return replace(self, policy=replace(self.policy, isolate=True))
+
+    def close(self) -> None:
+        if isinstance(self._caller, Isolation):
+            self._caller.close()
 
     def _settle(self, miss: Miss, x: Floats, values: Floats) -> tuple[Failure | None, int]:
         """Retry a missed row as the policy allows. Gives its failure, if any, and the retries."""
         row, tries = miss.row, 0
         point, results = x[row : row + 1], values[row : row + 1]
-        while miss.status != INVALID and tries < self.policy.retries:
+        while tries < self.policy.retries_after(miss):
             tries += 1
             results[:] = 0
-            if not (misses := list(self._fill(point, results))):
+            if not (misses := list(self._caller.fill(point, results))):
                 return None, tries
             miss = misses[0]
         if miss.status == INVALID or self.policy.stop:
-            raise RunError(f"{miss.reason}\nat {self._shown(point)}\n{miss.details}".rstrip())
+            raise RunError(f"{miss.reason}\nat {self.describe(point)}\n{miss.details}".rstrip())
         return Failure(row, *miss[1:]), tries
 
-    def _shown(self, point: Floats) -> str:
+    def describe(self, point: Floats) -> str:
         brief = copy.copy(reprlib.aRepr)
         brief.maxlist = brief.maxdict = 50
         named = self.params(point)

@@ -38,8 +38,11 @@ class Variable(Options):
     def _expand(cls, given: Any) -> Any:
         if isinstance(given, list | tuple) and len(given) == 2:
             return {"low": given[0], "high": given[1]}
+        if isinstance(given, cls):
+            return given
         if not isinstance(given, Mapping):
             raise ValueError(f"should be like {{ low = 0, high = 1 }}, got {given!r:.80}")
+        given = {str(key).lower(): value for key, value in given.items()}
         kind = given.get("type", "choice" if "choices" in given else "real")
         if isinstance(kind, str):
             kind = _SPELLINGS.get(kind.strip().lower(), kind.strip().lower())

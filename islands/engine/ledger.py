@@ -1,0 +1,113 @@
+"""The run's view of ended epochs: its best point or front, its progress, and rows of history."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from islands.algorithms import indicators
+from islands.algorithms.archive import keep_best
+from islands.algorithms.ordering import merit
+from islands.algorithms.solutions import Solutions
+from islands.engine import diversity
+from islands.engine.messages import Report
+from islands.problems.kernels import Floats
+from islands.problems.problem import Problem
+
+MARGIN = 0.1  # of a front's extent, between its worst values and the reference point
+
+
+class Quality(NamedTuple):
+    """Of the run's front. NaN stands for unknown."""
+
+    size: int
+    hypervolume: float
+    igd: float
+
+
+class Round(NamedTuple):
+    """An epoch of all islands: their reports, and what only the whole run can tell."""
+
+    reports: list[Report]
+    distances: Floats
+    quality: Quality | None  # with several objectives, as is the next
+    hypervolumes: list[float]  # of each island's own front
+
+    def scores(self) -> Floats:
+        """Each island's best as one number, of which less is better."""
+        if self.quality is not None:
+            return -np.nan_to_num(self.hypervolumes)
+        return np.array([merit(report.elite)[1] for report in self.reports])
+
+
+class Ledger:
+    """Its attributes without an underscore are its state. They are replaced, never changed."""
+
+    def __init__(self, problem: Problem, capacity: int) -> None:
+        self._capacity = capacity
+        self._true_front = problem.front() if problem.space.objectives > 1 else None
+        self.epochs = self.evals = 0
+        self.best = Solutions.empty(problem.space)
+        self.improved = 0  # the last epoch that did
+        self.record = (math.inf, math.inf)  # violation, then value or negated hypervolume
+        self.reference = None if self._true_front is None else _reference(self._true_front)
+        self.quality = Quality(0, math.nan, math.nan)
+
+    def save(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def enter(self, reports: list[Report]) -> Round:
+        self.epochs += 1
+        self.evals += sum([report.spent for report in reports])
+        distances = diversity.distances(np.array([report.centre for report in reports]))
+        before = self.best
+        self.admit([report.elite for report in reports])
+        if self.best.objectives == 1:
+            if self.best is not before:
+                self._note(*merit(self.best))
+            return Round(reports, distances, None, [])
+        if self.best is not before:
+            self._measure_front()
+        volumes = [self._hypervolume(report.elite) for report in reports]
+        return Round(reports, distances, self.quality, volumes)
+
+    def admit(self, elites: list[Solutions]) -> None:
+        if self.best.objectives == 1:  # spare the copy of every island's point
+            elites = [min(elites, key=merit)]
+        self.best = keep_best(self.best, Solutions.join(elites), self._capacity)
+
+    def reaches(self, target: float) -> bool:
+        """Is the best point feasible, and its minimised value at most `target`?"""
+        return merit(self.best) <= (0, target)
+
+    def _note(self, violation: float, value: float) -> None:
+        if (violation, value) < self.record:
+            self.record, self.improved = (violation, value), self.epochs
+
+    def _measure_front(self) -> None:
+        violation = float(self.best.violation[0])
+        if violation > 0:
+            self._note(violation, math.inf)
+            return
+        if self.reference is None:
+            self.reference = _reference(self.best.f)
+        known = self._true_front
+        igd = math.nan if known is None else indicators.igd(self.best.f, known)
+        self.quality = Quality(len(self.best), self._hypervolume(self.best), igd)
+        if self.quality.hypervolume > 0:
+            self._note(0, -self.quality.hypervolume)
+        else:  # nothing lies inside the reference point yet, so any change counts
+            self.improved = self.epochs
+
+    def _hypervolume(self, front: Solutions) -> float:
+        if self.reference is None:
+            return math.nan
+        return indicators.hypervolume(front.f[front.violation == 0], self.reference)
+
+
+def _reference(front: Floats) -> Floats:
+    worst, extent = front.max(axis=0), np.ptp(front, axis=0)
+    return worst + MARGIN * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))

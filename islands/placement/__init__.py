@@ -1,0 +1,1 @@
+"""Where the work runs, which never changes its result. Only this package imports Ray."""

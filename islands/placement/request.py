@@ -1,0 +1,68 @@
+"""What a user asks for about where to run."""
+
+import math
+import numbers
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from islands.problems.errors import InputError
+
+WORTH_RAY = 15.0  # seconds of work left, from which Ray's start-up of about 5 s pays
+DEFAULT_WAIT = 60.0
+
+
+@dataclass(frozen=True)
+class Placement:
+    workers: int | None = None  # 0 runs in this process; None leaves the choice to us
+    address: str | None = None
+    cpus: int | None = None  # that the embedded Ray declares
+    resources: Mapping[str, float] | None = None  # that one evaluation needs
+    wait: float = DEFAULT_WAIT  # seconds without any worker, after which a run gives up
+
+    def __post_init__(self) -> None:
+        for name, value, least in (("workers", self.workers, 0), ("cpus", self.cpus, 1)):
+            whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+            if value is not None and not (whole and value >= least):
+                raise InputError(f"{name} should be a whole number from {least} on, got {value!r}")
+        for name, amount in [*(self.resources or {}).items(), ("wait", self.wait)]:
+            if not (isinstance(amount, numbers.Real) and 0 < float(amount) < math.inf):
+                raise InputError(f"{name} should be a positive number, got {amount!r}")
+        if self.workers == 0 and self.address:
+            raise InputError("workers = 0 runs in this process, so it takes no address")
+        if self.cpus and self.address:
+            raise InputError("cpus sizes the embedded Ray; on a cluster, workers sets a limit")
+
+    @property
+    def cluster(self) -> str | None:
+        """The address of the cluster to join, if any."""
+        address = self.address or os.environ.get("RAY_ADDRESS")
+        return address if address and address != "local" else None
+
+    @property
+    def needs(self) -> dict[str, float]:
+        """Ray's resources for one evaluation."""
+        given = (self.resources or {}).items()
+        named = {k.upper() if k.upper() in ("CPU", "GPU") else k: float(v) for k, v in given}
+        return {"CPU": 1.0} | named
+
+    @property
+    def threads(self) -> int:
+        """For the numerical libraries inside one evaluation."""
+        return max(1, int(self.needs["CPU"]))
+
+    @property
+    def starts_on_ray(self) -> bool:
+        """Otherwise work starts in this process and, unless `workers` is 0, may move later."""
+        if self.workers is not None:
+            return self.workers > 0
+        return bool(self.cluster or self.cpus or self.resources) or ray_is_running()
+
+
+def ray_is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def describe(needs: Mapping[str, float]) -> str:
+    return " and ".join(f"{amount:g} {name}" for name, amount in needs.items())

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports and figures, for a run or a study."""

@@ -1,0 +1,190 @@
+"""The look that all figures share, and their way into files and pages. No pyplot, no display."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from islands.problems.kernels import Floats
+from islands.reports.page import Html, paragraph, tag
+from islands.studies.sheets import number, one_line
+
+WIDTH = 10.0  # inches
+INK, SOFT, FAINT = "#1c2430", "#5b6675", "#c3c9d1"
+# Okabe and Ito's colours, which stay apart for colour-blind readers; their yellow is too pale.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#3b3b3b")
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)))
+
+_STYLE: dict[Any, Any] = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],  # equally wide, so a browser may use either
+    "font.size": 9,
+    "text.color": INK,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.labelcolor": SOFT,
+    "axes.edgecolor": FAINT,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#eceff2",
+    "xtick.color": FAINT,
+    "ytick.color": FAINT,
+    "xtick.labelcolor": SOFT,
+    "ytick.labelcolor": SOFT,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+
+
+class Picture(NamedTuple):
+    figure: Figure
+    caption: str
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a browser has fonts of its own
+        yield
+
+
+def blank(height: float, width: float = WIDTH) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def panels(titles: Sequence[str], height: float, extra: float = 0) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each of `titles`, at most three abreast."""
+    across = 2 if len(titles) == 4 else min(3, len(titles))
+    down = math.ceil(len(titles) / across)
+    figure = blank(down * height + extra)
+    axes = [figure.add_subplot(down, across, i + 1) for i in range(len(titles))]
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set_title(label(title, 90 // across))
+    return figure, axes
+
+
+def label(text: str, limit: int = 40) -> str:
+    """A user's text as a label: on one line, never a formula, and shortened in the middle."""
+    text = one_line(text)
+    if len(text) > limit:
+        text = f"{text[: limit // 2]}…{text[-((limit - 1) // 2) :]}"
+    return text.replace("$", r"\$")
+
+
+def errors(values: Floats, minimum: float, floor: float = 0.0) -> Floats:
+    """Distances from the optimum for a logarithmic axis: zero is drawn at the least other one."""
+    gaps = np.maximum(values - minimum, floor)
+    positive = gaps[(gaps > 0) & np.isfinite(gaps)]
+    return np.maximum(gaps, positive.min()) if len(positive) else gaps
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    # The space keeps matplotlib from hiding a name that starts with an underscore.
+    names = [" " + label(name, 60) for _, name in entries]
+    across = max(1, min(len(names), 125 // (max(map(len, names)) + 7)))
+    across = math.ceil(len(names) / math.ceil(len(names) / across))
+    handles = [handle for handle, _ in entries]
+    figure.legend(handles, names, loc="outside lower center", ncols=across, handletextpad=0.3)
+
+
+def count_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+
+
+def logarithmic_counts(axes: Axes, least: float, most: float) -> None:
+    axes.set(xscale="log", xlim=(least, most))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 1000 * least else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def fit_scale(set_scale: Callable[..., None], axis: Axis, values: Floats) -> None:
+    """Logarithmic if `values` span orders of magnitude, with a linear stretch round any zero."""
+    values = values[np.isfinite(values)]
+    sizes = np.abs(values[values != 0])
+    if not len(sizes) or sizes.max() < 30 * sizes.min():
+        return
+    if values.min() > 0:
+        set_scale("log")
+        axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+    elif sizes.max() > 1000 * np.quantile(sizes, 0.25):
+        least = max(sizes.min(), sizes.max() * 1e-30)
+        set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(least)))
+        axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+    else:
+        return
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def rendered(figure: Figure, kind: str, salt: str = "") -> bytes:
+    """The bytes of an SVG, PNG or PDF file. They hold no date, so equal figures are equal files."""
+    unset = {"svg": ["Date", "Creator", "Format", "Type"], "pdf": ["CreationDate"]}.get(kind, [])
+    file = io.BytesIO()
+    with style(), mpl.rc_context({"svg.hashsalt": salt}):
+        figure.savefig(file, format=kind, dpi=150, metadata=dict.fromkeys(unset))
+    return file.getvalue()
+
+
+def embedded(name: str, pictures: dict[str, Picture]) -> Html:
+    """The named picture as part of a page, or nothing if there is none."""
+    if name not in pictures:
+        return Html()
+    figure, caption = pictures[name]
+    svg = rendered(figure, "svg", name).decode()
+    opening, rest = svg[svg.index("<svg") :].split(">", 1)
+    opening = re.sub(r' xmlns\S*="[^"]*"', "", opening)
+    rest = re.sub(r'<g id="[^"]*"', "<g", rest)  # these would repeat in every figure
+    rest = re.sub(r' d="[^"<]*"', _shorter_path, rest)
+    svg = f'{opening} role="img" aria-label="{escape(caption)}">{rest}'
+    return Html(paragraph(caption, "note") + tag("figure", Html(svg)))
+
+
+def _shorter_path(match: re.Match[str]) -> str:
+    return re.sub(r"(\.\d\d)\d+", r"\1", match[0]).replace(" \n", "")
+
+
+def _short(value: float) -> str:
+    for unit, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= unit:
+            return f"{value / unit:g}{letter}"
+    return f"{value:g}"
+
+
+def _power(value: float) -> str:
+    if value == 0 or 0.01 <= abs(value) <= 1000:
+        return number(value).replace("-", "−")
+    exponent = str(round(math.log10(abs(value))))
+    return f"{'−' * int(value < 0)}10{exponent.translate(_RAISED)}"
+
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -1,0 +1,203 @@
+"""The report of one run."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from islands.reports import page
+from islands.reports.drawing import Picture, embedded
+from islands.reports.page import Html
+from islands.spec.writing import to_toml
+from islands.store import columns
+from islands.store.result import Result
+from islands.studies.sheets import (
+    Column, Sheet, column, count, number, percent, plural, short_name, text_column,
+)  # fmt: skip
+from islands.studies.traces import Trace
+
+_OPEN_ROWS = 12  # a longer table starts folded
+
+
+def render(trace: Trace, sheets: dict[str, Sheet], pictures: dict[str, Picture]) -> str:
+    result = trace.result
+
+    def table(name: str, summary: str, most: int = _OPEN_ROWS) -> Html:
+        rows = len(sheets[name].rows)
+        if not rows:
+            return Html()
+        shown = page.table(sheets[name])
+        return shown if rows <= most else page.folded(f"{summary} ({rows:,})", shown)
+
+    sections = {
+        "Answer": [*_answer(result), table("best", "The best point's variables")],
+        "Convergence": [embedded("convergence", pictures)],
+        "Pareto front": [embedded("front", pictures), table("front", "The points of the front")],
+        "Migration": [embedded("topology", pictures), table("edges", "Migrants by edge", 0)],
+        "Islands": [
+            table("islands", "The islands", 16),
+            table("improvements", "Who made each improvement of the best", 0),
+        ],
+        "Budget shares": [embedded("shares", pictures)],
+        "Diversity": [embedded("diversity", pictures)],
+        "Failures": [page.paragraph(_failures(result)), table("failures", "Reasons")],
+        "Spec": [
+            page.paragraph("With every default filled in. " + page.versions(result.info), "note"),
+            page.code(to_toml(result.spec)),
+        ],
+    }
+    return page.document("Run", short_name(result.info["problem"]["name"]), sections)
+
+
+def tables(trace: Trace) -> dict[str, Sheet]:
+    return {
+        "best": _best(trace.result),
+        "front": _front(trace.result),
+        "islands": _islands(trace),
+        "improvements": _improvements(trace),
+        "edges": _edges(trace),
+        "failures": _reasons(trace.result),
+    }
+
+
+def _answer(result: Result) -> list[Html]:
+    problem, migration = result.info["problem"], result.spec["migration"]
+    if result.f is None:
+        lead = "No point has a value."
+    elif problem["objectives"] > 1:
+        lead = f"A front of {plural(len(result.f), 'point')} in {problem['objectives']} objectives"
+    else:
+        lead = f"{'Greatest' if problem['signs'][0] < 0 else 'Least'} value found: {result.f:.10g}"
+    warnings = []
+    if result.violation:
+        warnings.append(f"Infeasible: the constraints are violated by {number(result.violation)}.")
+    if result.status != "done":
+        warnings.append(f"This run is not complete: {result.message}.")
+    mix = Counter(map(short_name, result.info["islands"]))
+    facts = {
+        "evaluations": count(result.evals),
+        "variables": count(problem["dim"]),
+        "islands": " + ".join(f"{amount} {name}" for name, amount in mix.items()),
+        "topology": "explicit" if "edges" in migration else short_name(migration["topology"]),
+        "epochs": count(result.nit),
+        "search time": f"{number(result.search_seconds)} s",
+        "seed": str(result.seed),
+    }
+    story = f"The run stopped because {result.message}." if result.status == "done" else ""
+    if problem.get("minimum") is not None and isinstance(result.f, float):
+        story += f" The known optimum is {problem['minimum']:.10g}."
+    return [
+        page.paragraph(lead, "lead"),
+        *(page.paragraph(warning, "warning") for warning in warnings),
+        page.paragraph(story),
+        page.facts(facts),
+    ]
+
+
+def _failures(result: Result) -> str:
+    retried = f" {plural(result.retries, 'evaluation')} had another try." if result.retries else ""
+    if not result.failures:
+        return f"No evaluation failed.{retried}"
+    return f"{result.failures:,} of {plural(result.evals, 'evaluation')} failed.{retried}"
+
+
+def _best(result: Result) -> Sheet:
+    named = _variables(result.params, result.x) if isinstance(result.f, float) else {}
+    rows = [{"variable": name, "value": value} for name, value in named.items()]
+    shown = [text_column("variable", "variable"), column("value", "value", _exact)]
+    return Sheet("The best point", "", shown, rows)
+
+
+def _front(result: Result) -> Sheet:
+    rows = []
+    if result.f is not None and not isinstance(result.f, float):
+        islands = result.best["island"].to_pylist()
+        for i, f in enumerate(columns.matrix(result.best["f"]).tolist()):
+            row = {f"f{k}": value for k, value in enumerate(f, 1)} | {"found by": islands[i]}
+            named = _variables(result.params and result.params[i], result.x[i])
+            rows.append(row | {name + "_" * (name in row): it for name, it in named.items()})
+    keys = list(rows[0])[:16] if rows else []
+    shown = [column(key, key, lambda value: _exact(value, 5)) for key in keys]
+    note = "best.arrow holds all columns." if rows and len(keys) < len(rows[0]) else ""
+    return Sheet("The front", note, shown, rows)
+
+
+def _islands(trace: Trace) -> Sheet:
+    islands, flow, credit = len(trace.algorithms), trace.flow, trace.credit()
+    received = np.bincount(flow.target, flow.sent, islands)
+    accepted = np.bincount(flow.target, flow.accepted, islands)
+    evals, best = trace.matrix("evals")[-1:], trace.matrix("best_f")[-1:]
+    rows = [
+        {
+            "island": i,
+            "algorithm": short_name(name),
+            "evals": int(np.nan_to_num(evals[0, i])),
+            "best_f": float(best[0, i]),
+            "credit": int(credit[i]),
+            "received": int(received[i]),
+            "accepted": float(accepted[i] / received[i]) if received[i] else None,
+        }
+        for i, name in enumerate(trace.algorithms if trace.length else [])
+    ]
+    shown = [column("island", "island", str), text_column("algorithm", "algorithm")]
+    shown.append(column("evaluations", "evals", count))
+    if len(trace.signs) == 1:
+        shown.append(column("best value", "best_f", lambda value: number(value, 7)))
+    shown += [
+        column("improvements" if len(trace.signs) == 1 else "points in the front", "credit", count),
+        column("migrants received", "received", count),
+        column("accepted", "accepted", percent),
+    ]
+    note = "An improvement is an epoch after which a point that this island evaluated was the best."
+    return Sheet("Islands", note if len(trace.signs) == 1 else "", shown, rows)
+
+
+def _improvements(trace: Trace) -> Sheet:
+    steps = zip(*(part.tolist() for part in trace.improvements), strict=True)
+    rows = [
+        {"epoch": epoch, "evals": evals, "f": value, "island": island}
+        | {"algorithm": short_name(trace.algorithms[island])}
+        for epoch, evals, value, island in steps
+        if island >= 0
+    ]
+    shown = [column("epoch", "epoch", count), column("evaluations", "evals", count)]
+    shown += [column("new best", "f", _exact), column("island", "island", str)]
+    shown.append(text_column("algorithm", "algorithm"))
+    return Sheet("Improvements", "The latest come first.", shown, rows[::-1])
+
+
+def _edges(trace: Trace) -> Sheet:
+    keys = trace.flow._fields
+    rows = [dict(zip(keys, edge, strict=True)) for edge in np.transpose(trace.flow).tolist()]
+    share = Column("share", lambda row: percent(row["accepted"] / row["sent"]))
+    return Sheet("Migrants by edge", "", [*(column(key, key, count) for key in keys), share], rows)
+
+
+def _reasons(result: Result) -> Sheet:
+    failures = result.table("failures")
+    kinds = list(zip(failures["status"].to_pylist(), failures["reason"].to_pylist(), strict=True))
+    first = {kind: row for row, kind in reversed(list(enumerate(kinds)))}
+    points = failures["params" if "params" in failures.column_names else "x"]
+    rows = [
+        {"count": amount, "status": status, "reason": reason}
+        | {"example": _exact(points[first[status, reason]].as_py(), 4)}
+        for (status, reason), amount in Counter(kinds).most_common(50)
+    ]
+    shown = [column("count", "count", count), text_column("status", "status")]
+    shown += [Column("reason", lambda row: row["reason"][:400], numeric=False)]
+    shown += [text_column("first at", "example")]
+    return Sheet("Failures", "The commonest reasons. failures.arrow holds each point.", shown, rows)
+
+
+def _variables(params: dict[str, Any] | None, x: Any) -> dict[str, Any]:
+    return params or {f"x[{j}]": value for j, value in enumerate(x.tolist())}
+
+
+def _exact(value: Any, digits: int = 10) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{name} = {_exact(item, digits)}" for name, item in value.items())
+    elif isinstance(value, list):
+        text = f"[{', '.join(_exact(item, digits) for item in value[:50])}]"
+    else:
+        text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 100 else f"{text[:99]}…"

@@ -1,0 +1,107 @@
+"""Which values of a spec are paths, and making them absolute."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+
+def absolute_paths(value: Any, folder: Path, key: str = "") -> Any:
+    """A copy of the tables `value`, which stand at the dotted `key`, with paths from `folder`."""
+    if key == "study.vary" and isinstance(value, Mapping):
+        return _varied(value, folder, "")
+    if rule := _RULES.get(key):
+        return rule(value, folder)
+    if isinstance(value, Mapping) and key in _TABLES:
+        own = "options" if "function" in value else None  # a class's keywords are not our paths
+        return {
+            name: item if name == own else absolute_paths(item, folder, _joined(key, name))
+            for name, item in value.items()
+        }
+    if isinstance(value, list) and key == "islands":
+        return [absolute_paths(group, folder, key) for group in value]
+    return value
+
+
+def _varied(table: Mapping[str, Any], folder: Path, prefix: str) -> dict[str, Any]:
+    varied = dict(table)
+    for name, values in table.items():
+        if isinstance(values, Mapping):
+            varied[name] = _varied(values, folder, _joined(prefix, name))
+        elif isinstance(values, list):
+            varied[name] = [absolute_paths(it, folder, _joined(prefix, name)) for it in values]
+    return varied
+
+
+def _joined(key: str, name: object) -> str:
+    parts = f"{key}.{name}".split(".")
+    return ".".join(part for part in parts if part and not part.isdecimal())
+
+
+def _path(value: Any, folder: Path) -> Any:
+    if isinstance(value, str | Path) and "\0" not in str(value):
+        # Links stay as they are: a virtual environment's python is one.
+        return str((folder / os.path.expanduser(value)).absolute())
+    return value
+
+
+def _paths(value: Any, folder: Path) -> Any:
+    if isinstance(value, list | tuple):
+        return [_path(item, folder) for item in value]
+    return _path(value, folder)
+
+
+def _reference(value: Any, folder: Path) -> Any:
+    """`file.py:name`, wherever in `value` it stands."""
+    if isinstance(value, list):
+        return [_reference(item, folder) for item in value]
+    if isinstance(value, dict) and "function" in value:
+        return {**value, "function": _reference(value["function"], folder)}
+    return _path(value.strip(), folder) if isinstance(value, str) and is_reference(value) else value
+
+
+def _algorithms(value: Any, folder: Path) -> Any:
+    if isinstance(value, str) and is_reference(value) and "," in value:
+        names = [name.strip() for name in value.split(",")]
+        if not os.path.isfile(folder / value.rpartition(":")[0]):
+            return _reference(names, folder)
+    return _reference(value, folder)
+
+
+def _command(words: Any, folder: Path) -> Any:
+    """The program runs elsewhere, so a word that names a file in `folder` becomes its full path."""
+    if not isinstance(words, list | tuple) or not words:
+        return words
+    program, *arguments = (str(word) if isinstance(word, Path) else word for word in words)
+    if isinstance(program, str):
+        here = os.path.isfile(folder / program) and os.access(folder / program, os.X_OK)
+        program = _path(program, folder) if here or os.sep in program else program
+    return [program, *(_argument(it, folder) if isinstance(it, str) else it for it in arguments)]
+
+
+def _argument(word: str, folder: Path) -> str:
+    flag, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
+    spelt_as_path = name.startswith(("./", "../")) and os.path.exists(folder / name)
+    if name and not os.path.isabs(name) and (spelt_as_path or os.path.isfile(folder / name)):
+        return flag + equals + _path(name, folder)
+    return word
+
+
+def is_reference(text: str) -> bool:
+    return ".py:" in text.lower()
+
+
+_TABLES = {"", "problem", "problem.options", "islands", "migration", "study"}
+_RULES: dict[str, Callable[[Any, Path], Any]] = {
+    "problem.name": _reference,
+    "problem.function": _reference,
+    "problem.constraints": _reference,
+    "problem.equalities": _reference,
+    "problem.command": _command,
+    "problem.files": _paths,
+    "problem.x0": _path,
+    "problem.options.data": _path,
+    "islands.algorithm": _algorithms,
+    "migration.topology": _reference,
+    "migration.edges": _path,
+}

@@ -1,0 +1,178 @@
+"""Resolving a spec: every default is filled in and every name checked, before any work starts."""
+
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from islands.algorithms import catalog
+from islands.algorithms.recipe import Recipe
+from islands.migration import topology
+from islands.migration.topology import Topology
+from islands.problems.errors import InputError
+from islands.problems.problem import Problem, Space
+from islands.spec import limits
+from islands.spec.model import IslandGroup, Migration, Spec, Stop
+from islands.spec.reading import read_edges
+
+DEFAULT_ISLANDS = 4
+ENDLESS = 10**15  # the budget of a run that is stopped by the clock alone
+PLANNED_PER_VARIABLE = 10_000  # what such a run's algorithms plan for
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run, ready to start. Resolving its `spec` again gives the same plan."""
+
+    spec: Spec
+    problem: Problem
+    recipes: list[Recipe]  # one for each island
+    topology: Topology
+    planned: int  # the budget that the algorithms pace themselves by; extending a run keeps it
+    warnings: list[str]
+
+    @property
+    def seed(self) -> int:
+        assert self.spec.seed is not None
+        return self.spec.seed
+
+    @property
+    def weights(self) -> list[float]:
+        return [group.weight for group in self.spec.islands for _ in range(group.count or 1)]
+
+
+def resolve(spec: Spec, planned: int | None = None) -> Plan:
+    """Check `spec` and fill in its defaults, without an evaluation. Raises `InputError`."""
+    seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
+    problem = spec.problem.build()
+    space = problem.space
+    stop = _stop(spec.stop, space)
+    planned = planned or (PLANNED_PER_VARIABLE * space.dim if stop.evals == ENDLESS else stop.evals)
+
+    groups, suggested = _groups(spec.islands or [IslandGroup()], space, planned)
+    counts = [group.count or 1 for group in groups]
+    kinds = _recipes(groups, space, planned)
+    recipes = [kind for kind, count in zip(kinds, counts, strict=True) for _ in range(count)]
+    limits.check(dim=space.dim, populations=[kind.size for kind in recipes], width=space.width)
+    migration, warnings = _migration(spec.migration, suggested, kinds)
+    warnings += _doubts(recipes, migration, stop, space)
+
+    groups = [
+        group.model_copy(update={"count": count, "population": kind.size, "options": kind.options})
+        for group, count, kind in zip(groups, counts, kinds, strict=True)
+    ]
+    resolved = {"seed": seed, "islands": groups, "migration": migration, "stop": stop}
+    spec = spec.model_copy(update=resolved)
+    assert not isinstance(migration.edges, str)
+    graph = topology.build(
+        migration.topology, len(recipes), seed, migration.options, migration.edges
+    )
+    return Plan(spec, problem, recipes, graph, planned, warnings)
+
+
+def _stop(stop: Stop, space: Space) -> Stop:
+    if stop.target is not None and space.objectives > 1:
+        raise InputError(f"stop.target needs one objective, and there are {space.objectives}")
+    if stop.seconds is not None and "evals" not in stop.model_fields_set:
+        return stop.model_copy(update={"evals": ENDLESS})
+    return stop
+
+
+def _groups(
+    given: list[IslandGroup], space: Space, planned: int
+) -> tuple[list[IslandGroup], dict[str, Any]]:
+    """The groups with `auto` spelt out, and the migration settings that `auto` suggests."""
+    total = sum(group.count or 1 for group in given)
+    limits.check(islands=total)
+    groups, suggested = [], {}
+    for group in given:
+        if group.algorithm != "auto":
+            usual = catalog.find(group.algorithm).islands
+            count = group.count or (usual or DEFAULT_ISLANDS if len(given) == 1 else 1)
+            groups.append(group.model_copy(update={"count": count}))
+            continue
+        if group.options:
+            raise InputError("auto takes no options; name the algorithm that they are for")
+        from islands.spec.auto import choose
+
+        count = group.count or (None if len(given) == 1 else 1)
+        choice = choose(space, max(1, planned * (group.count or 1) // total), count)
+        own = group.model_dump(include={"population", "start", "restart"}, exclude_unset=True)
+        own = {key: value for key, value in own.items() if value is not None}
+        weights = sum(member.weight * (member.count or 1) for member in choice.islands)
+        scale = group.weight * count / weights if count and len(given) > 1 else 1
+        groups += [
+            member.model_copy(update=own | {"weight": member.weight * scale})
+            for member in choice.islands
+        ]
+        suggested = choice.migration
+    if len(given) > 1:  # edges that auto drew fit its own islands only
+        suggested = _without_graph(suggested)
+    return groups, suggested
+
+
+def _recipes(groups: list[IslandGroup], space: Space, planned: int) -> list[Recipe]:
+    weights = sum(group.weight * (group.count or 1) for group in groups)
+    made: dict[str, Recipe] = {}
+    for group in groups:
+        if repr(group) not in made:
+            budget = max(1, int(planned * group.weight / weights))
+            made[repr(group)] = Recipe.of(
+                group.algorithm, space, budget, group.population,
+                group.options, group.start, group.restart,
+            )  # fmt: skip
+    return [made[repr(group)] for group in groups]
+
+
+def _migration(
+    given: Migration, suggested: dict[str, Any], kinds: list[Recipe]
+) -> tuple[Migration, list[str]]:
+    """The user's settings win over what an algorithm requires, and that over `auto`'s."""
+    required = {kind.name: kind.required_migration() for kind in dict.fromkeys(kinds)}
+    settings: dict[str, Any] = {"size": given.size} | suggested
+    for needs in required.values():
+        settings |= needs
+    settings["size"] = min(settings["size"], max(kind.size for kind in kinds))
+    own = given.model_dump(exclude_unset=True)
+    if given.edges is not None or "topology" in own:
+        settings = _without_graph(settings)
+    if given.mode == "async":
+        settings.pop("shares", None)
+    if isinstance(given.edges, str):
+        own["edges"] = read_edges(Path(given.edges))
+    migration = Migration.parse(settings | own, "migration")
+    if migration.mode == "async" and migration.shares == "adaptive":
+        raise InputError('migration.shares = "adaptive" needs epochs in step, not mode = "async"')
+    warnings = [
+        f"{name} relies on migration.{key} = {value!r}; {getattr(migration, key)!r} may defeat it"
+        for name, needs in required.items()
+        for key, value in needs.items()
+        if getattr(migration, key) != value
+    ]
+    return migration, warnings
+
+
+def _without_graph(settings: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in settings.items() if k not in ("topology", "options", "edges")}
+
+
+def _doubts(recipes: list[Recipe], migration: Migration, stop: Stop, space: Space) -> list[str]:
+    """Refuse what cannot work, and describe what will run but is unlikely to be meant."""
+    largest = max(recipe.size for recipe in recipes)
+    if migration.size > largest:
+        raise InputError(
+            f"migration.size is {migration.size}, but the largest island holds {largest}"
+        )
+    doubts = []
+    if migration.mode == "async":
+        doubts.append('mode = "async" never waits, so the same seed will not repeat this run')
+    connected = len(recipes) > 1 and migration.topology != "none" and migration.size > 0
+    if connected and stop.evals <= len(recipes) * migration.interval * (migration.lag + 1):
+        doubts.append(
+            f"the budget ends before any migrant arrives; lower the interval ({migration.interval})"
+        )
+    for kind in dict.fromkeys(recipes):
+        count = sum(recipe.name == kind.name for recipe in recipes) if kind.listing.islands else 0
+        if 0 < count < space.objectives:
+            doubts.append(f"{kind.name} needs an island for each objective, and has {count}")
+    return list(dict.fromkeys(doubts))

@@ -1,0 +1,1 @@
+"""Runs on disk. Only the driver writes, and nothing that is stored can execute."""

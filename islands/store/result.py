@@ -1,0 +1,161 @@
+"""What a run gives back, fresh from `launch` or opened by `load`."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from islands.problems.errors import InputError, unknown
+from islands.store import columns
+from islands.store.files import FolderLock, read_table
+from islands.store.info import read_info
+from islands.store.journal import read_growing
+
+_REASONS = {
+    "evals": "the budget is spent",
+    "target": "the target was reached",
+    "seconds": "the time is up",
+    "stall": "the best stopped improving",
+    "callback": "the callback asked to stop",
+    "interrupt": "it was interrupted",
+}
+_UNENDED = {"running": "it is still running", "crashed": "its process ended unexpectedly"}
+
+
+class Result:
+    """A run's answer and tables. `docs/runs.md` describes every attribute and column."""
+
+    def __init__(
+        self, info: dict[str, Any], read: Callable[[str], pa.Table], out: Path | None = None
+    ) -> None:
+        self.info = info
+        self.out = out
+        self.status: str = info["status"]
+        self.stopped_by: str | None = info.get("stopped_by")
+        self.spec: dict[str, Any] = info["spec"]
+        self.seed: int = self.spec.get("seed", 0)
+        self.evals: int = info["evals"]
+        self.failures: int = info["failures"]
+        self.retries: int = info["retries"]
+        self.workers: int = info.get("workers", 0)
+        self.search_seconds: float = info["search_seconds"]
+        self.params: Any = info.get("params")
+        self._read = read
+
+    def table(self, name: str) -> pa.Table:
+        """One of best, population, history, migrations, failures and evaluations."""
+        names = ["best", "population", *self.info["rows"]]
+        if name == "evaluations" and name not in names:
+            raise InputError("this run kept no evaluations; record.evaluations = true does")
+        if name not in names or not name.isalpha():
+            raise InputError(unknown("table", name, names))
+        return self._read(name)
+
+    @cached_property
+    def best(self) -> pa.Table:
+        return self.table("best")
+
+    @property
+    def population(self) -> pa.Table:
+        return self.table("population")
+
+    @cached_property
+    def history(self) -> pa.Table:
+        return self.table("history")
+
+    @cached_property
+    def migrations(self) -> pa.Table:
+        return self.table("migrations")
+
+    @property
+    def evaluations(self) -> pa.Table:
+        return self.table("evaluations")
+
+    @property
+    def edges(self) -> list[tuple[int, int]]:
+        return [(source, target) for source, target in self.info["edges"]]
+
+    @cached_property
+    def x(self) -> Any:
+        """The best point, or the front's points as rows. None before any has a value."""
+        return self._answer("x")
+
+    @cached_property
+    def f(self) -> Any:
+        """The best value as a float, or the front's values as rows."""
+        values = self._answer("f")
+        return float(values[0]) if values is not None and values.ndim == 1 else values
+
+    @property
+    def violation(self) -> float | None:
+        return self.best["violation"][0].as_py() if len(self.best) else None
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def success(self) -> bool:
+        return self.status == "done" and self.feasible
+
+    @property
+    def message(self) -> str:
+        """Why the run stopped, in words."""
+        reason = _UNENDED.get(self.status) or self.info.get("error")
+        reason = reason or _REASONS.get(str(self.stopped_by), str(self.stopped_by))
+        return f"{reason}; no feasible point was found" if self.violation else reason
+
+    @property
+    def fun(self) -> Any:
+        """SciPy's name for `f`, as `nfev` is for `evals` and `nit` for the number of epochs."""
+        return self.f
+
+    @property
+    def nfev(self) -> int:
+        return self.evals
+
+    @property
+    def nit(self) -> int:
+        return self.info["epochs"]
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        names = "status stopped_by message evals x f params feasible violation failures retries"
+        names += " seed workers search_seconds out"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def __repr__(self) -> str:
+        if self.f is None or isinstance(self.f, float):
+            where = f"params={self.params!r}" if self.params else f"x={self.x!r}"
+            answer = f"f={self.f!r}, {where}"
+        else:
+            answer = f"a front of {len(self.f)} points"
+        return f"Result({answer}, evals={self.evals}, message={self.message!r})"
+
+    def _answer(self, column: str) -> Any:
+        rows = columns.matrix(self.best[column])
+        if not len(rows):
+            return None
+        return rows if self.best["f"].type.list_size > 1 else rows[0]
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a stored run, also one that is running or has crashed. None of its code is executed."""
+    path = Path(folder)
+    alive = FolderLock(path).held()
+    info = read_info(path)
+    unended = info["status"] == "running"
+    if unended and not (alive or FolderLock(path).held()):
+        info["status"] = "crashed"
+    growing = info["rows"] if unended else {}
+    return Result(info, partial(read_stored, path.absolute(), growing), path)
+
+
+def read_stored(folder: Path, growing: dict[str, int], name: str) -> pa.Table:
+    """A folder's table; one that `growing` names is read up to that many rows."""
+    if name in growing:
+        return read_growing(folder, name, growing[name])
+    return read_table(folder / f"{name}.arrow")

@@ -1,0 +1,183 @@
+"""A run's tables: the engine's records as Arrow rows, in the user's numbers, names and sign."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from islands.algorithms.solutions import Solutions
+from islands.engine.ledger import Round
+from islands.engine.messages import Mishap, Report
+from islands.problems.kernels import Floats
+from islands.problems.problem import ORIGIN, VIOLATION, Problem
+from islands.store import columns
+
+_NO_BEST = (math.nan, math.nan, math.nan)
+
+
+class Rows:
+    """Collects ended epochs, and hands them over as batches of the tables that grow."""
+
+    def __init__(self, problem: Problem, algorithms: list[str], evaluations: bool) -> None:
+        self._problem = problem
+        self._algorithms = algorithms
+        self._recording = evaluations
+        self._params_type = _params_type(problem)
+        self._clear()
+
+    def add(self, ended: Round) -> None:
+        spent = sum([report.spent for report in ended.reports])
+        for row, distance in enumerate(ended.distances.tolist()):
+            report = ended.reports[row]
+            best = report.elite.values[0].tolist() if len(report.elite.values) else _NO_BEST
+            front = (*ended.quality, ended.hypervolumes[row]) if ended.quality else ()
+            self._history.append((
+                report.epoch, report.island, report.evals, best[0], best[VIOLATION], best[ORIGIN],
+                report.diversity, distance, report.spent / spent, report.failures, report.seconds,
+                *front,
+            ))  # fmt: skip
+            for epoch, source, values, accepted in report.arrivals:
+                for migrant, stayed in zip(values, accepted, strict=True):
+                    self._migrants.append((epoch, source, report.island, stayed, *migrant))
+            if report.mishaps or report.evaluated:
+                self._add_points(report)
+
+    @property
+    def full(self) -> bool:
+        """Is it time to `take` the rows, to bound their memory?"""
+        return len(self._history) + len(self._migrants) > 8192 or self._numbers > 2**20
+
+    def take(self) -> dict[str, pa.RecordBatch]:
+        batches = {
+            "history": self._history_batch(),
+            "migrations": self._migrations_batch(),
+            "failures": self._failures_batch(),
+        }
+        if self._recording:
+            batches["evaluations"] = self._evaluations_batch()
+        self._clear()
+        return batches
+
+    def points(self, solutions: Solutions, islands: Any) -> pa.RecordBatch:
+        """The layout of `best` and `population`. A failed point has infinite values."""
+        batch = {"island": columns.integers(islands)} | self._variables(solutions.x)
+        batch["f"] = columns.vectors(solutions.f * self._problem.signs)
+        batch["violation"] = columns.floats(solutions.violation, nulls=False)
+        if self._problem.space.constraints:
+            batch["constraints"] = columns.vectors(solutions.constraints)
+        return _batch(batch)
+
+    def _clear(self) -> None:
+        self._history: list[tuple[float, ...]] = []
+        self._migrants: list[tuple[float, ...]] = []
+        self._mishaps: list[tuple[int, int, Mishap]] = []
+        self._evaluated = [Solutions.empty(self._problem.space)]
+        self._epochs: list[int] = []
+        self._statuses: list[str] = []
+        self._numbers = 0
+
+    def _add_points(self, report: Report) -> None:
+        """In the order of asking, whatever the order in which their values came back."""
+        for mishap in sorted(report.mishaps, key=lambda mishap: mishap.number):
+            self._mishaps.append((report.epoch, report.island, mishap))
+            self._numbers += len(mishap.x) + 100
+        if report.evaluated:
+            numbers = np.concatenate([part.numbers for part in report.evaluated])
+            joined = Solutions.join([part.solutions for part in report.evaluated])
+            self._evaluated.append(joined.take(np.argsort(numbers)))
+            statuses = {mishap.number: mishap.status for mishap in report.mishaps}
+            self._statuses += [statuses.get(number, "ok") for number in sorted(numbers.tolist())]
+            self._epochs += [report.epoch] * len(joined)
+            self._numbers += joined.x.size + joined.values.size
+
+    def _history_batch(self) -> pa.RecordBatch:
+        several = self._problem.space.objectives > 1
+        table = np.array(self._history, np.float64).reshape(-1, 15 if several else 11).T
+        epoch, island, evals, best, violation, origin, *rest = table
+        if several:
+            best = origin = np.full(len(epoch), math.nan)
+        batch = {
+            "epoch": columns.integers(epoch),
+            "island": columns.integers(island),
+            "algorithm": columns.strings([self._algorithms[int(i)] for i in island.tolist()]),
+            "evals": columns.integers(evals),
+            "best_f": columns.floats(best * self._problem.signs[0]),
+            "violation": columns.floats(violation),
+            "origin": columns.integers(origin),
+        }
+        names = ["diversity", "distance", "share", "failures", "seconds"]
+        names += ["front_size", "hypervolume", "igd", "island_hypervolume"]
+        for name, values in zip(names, rest, strict=False):
+            whole = name in ("failures", "front_size")
+            batch[name] = columns.integers(values) if whole else columns.floats(values)
+        return _batch(batch)
+
+    def _migrations_batch(self) -> pa.RecordBatch:
+        space = self._problem.space
+        table = np.array(self._migrants, np.float64).reshape(-1, 4 + space.width)
+        return _batch({
+            "epoch": columns.integers(table[:, 0]),
+            "source": columns.integers(table[:, 1]),
+            "target": columns.integers(table[:, 2]),
+            "origin": columns.integers(table[:, ORIGIN]),
+            "f": columns.vectors(table[:, 4 : 4 + space.objectives] * self._problem.signs),
+            "violation": columns.floats(table[:, VIOLATION]),
+            "accepted": columns.booleans(table[:, 3]),
+        })  # fmt: skip
+
+    def _failures_batch(self) -> pa.RecordBatch:
+        mishaps = [mishap for _, _, mishap in self._mishaps]
+        x = np.array([mishap.x for mishap in mishaps]).reshape(-1, self._problem.dim)
+        return _batch({
+            "epoch": columns.integers([row[0] for row in self._mishaps]),
+            "island": columns.integers([row[1] for row in self._mishaps]),
+            **self._variables(x),
+            "status": columns.strings([mishap.status for mishap in mishaps]),
+            "reason": columns.strings([mishap.reason for mishap in mishaps]),
+        })  # fmt: skip
+
+    def _evaluations_batch(self) -> pa.RecordBatch:
+        solutions = Solutions.join(self._evaluated)
+        batch = self.points(solutions, solutions.origin)
+        batch = batch.add_column(0, "epoch", columns.integers(self._epochs))
+        return batch.append_column("status", columns.strings(self._statuses))
+
+    def _variables(self, x: Floats) -> dict[str, pa.Array]:
+        variables = {"x": columns.vectors(self._problem.decode(x))}
+        if (kind := self._params_type) is not None:
+            texts = [field.name for field in kind if field.type == pa.string()]
+            rows = self._problem.params(x) or []
+            rows = [row | {name: str(row[name]) for name in texts} for row in rows]
+            variables["params"] = pa.array(rows, kind)
+        return variables
+
+
+def _batch(arrays: dict[str, pa.Array]) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays(list(arrays.values()), names=list(arrays))
+
+
+def _params_type(problem: Problem) -> pa.StructType | None:
+    """One type for each named variable, which holds all of its values: text, if no other does."""
+    lower, upper = problem.space.lower, problem.space.upper
+    if problem.params(lower[None]) is None:
+        return None
+    steps = np.linspace(0, 1, max(2, min(1024, 2**16 // problem.dim)))[:, None]
+    rows = problem.params(np.minimum(lower + steps * (upper - lower), upper)) or []
+    return pa.struct({name: _common_type([row[name] for row in rows]) for name in rows[0]})
+
+
+def _common_type(values: Sequence[Any]) -> pa.DataType:
+    kinds = {type(value) for value in values}
+    if kinds <= {list, tuple, np.ndarray}:
+        item = _common_type([item for value in values for item in np.asarray(value, object).flat])
+        flat = all(np.asarray(value, object).ndim == 1 for value in values)
+        return pa.list_(item) if flat and item != pa.string() else pa.string()
+    if kinds == {bool}:
+        return pa.bool_()
+    if kinds <= {int, float} and all(
+        abs(value) < 2**53 or type(value) is float for value in values
+    ):
+        return pa.int64() if kinds == {int} else pa.float64()
+    return pa.string()

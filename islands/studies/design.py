@@ -1,0 +1,196 @@
+"""From a study's tables to a checked plan for every combination, before any run starts."""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, TypeAdapter, field_validator
+
+from islands.problems.errors import InputError
+from islands.problems.kernels import Floats
+from islands.problems.options import Options
+from islands.problems.problem import Problem
+from islands.problems.sources import FileObject
+from islands.spec import overrides
+from islands.spec.fields import Count, Whole
+from islands.spec.model import Spec
+from islands.spec.paths import absolute_paths
+from islands.spec.plan import ENDLESS, Plan, resolve
+from islands.spec.problem import IN_MEMORY, ProblemSpec
+from islands.store.info import to_json
+from islands.studies.factors import Factor, Level, read_factors
+
+MOST_RUNS = 1_000_000
+
+
+class Settings(Options):
+    """The `[study]` section."""
+
+    title: str | None = Field(None, description="heads the report")
+    seeds: Count | list[Whole] = Field(25, description="how many, from `seed` or 1 on; or a list")
+    vary: dict[str, Any] = Field({}, description="the keys to vary, each with its levels")
+    target: float | None = Field(None, description="a value that counts as success")
+    tolerance: float = Field(1e-8, ge=0, description="values this near a known optimum are equal")
+    reference: list[float] | None = Field(None, description="the hypervolume's reference point")
+    alpha: Annotated[float, Field(gt=0, le=0.5, description="the risk of a false claim")] = 0.05
+
+    @field_validator("seeds", mode="plain")
+    @classmethod
+    def _count_or_list(cls, given: Any) -> int | list[int]:
+        try:
+            seeds = TypeAdapter(Count | Annotated[list[Whole], Field(min_length=1)])
+            return seeds.validate_python(given)
+        except ValueError:
+            raise ValueError(
+                f"should be a number of seeds or a list of seeds, got {given!r:.60}"
+            ) from None
+
+
+class Cell(NamedTuple):
+    """One combination of levels."""
+
+    plan: Plan
+    starting_points: Floats
+    record: dict[str, Any]  # its entry in `study.json`
+
+    @property
+    def key(self) -> str:
+        """A digest of all that decides its runs, apart from the seed."""
+        return self.record["key"]
+
+    @property
+    def in_memory(self) -> dict[str, Any]:
+        """The keys of `[problem]` whose values are Python objects, which no file can hold."""
+        return _in_memory(self.plan.spec.problem)
+
+
+class Design:
+    """Raises `InputError`, naming the combination, if any run of the study could not start."""
+
+    def __init__(self, tables: Mapping[str, Any], file: Path | None = None) -> None:
+        base, self._file = dict(tables), file
+        if not isinstance(base.get("study"), Mapping):
+            raise InputError("a study needs a [study] table, with seeds and [study.vary]")
+        self.settings = Settings.parse(base.pop("study"), "study")
+        self.factors = read_factors(self.settings.vary)
+        seeds = self.settings.seeds
+        size = math.prod(len(factor.levels) for factor in self.factors)
+        size *= seeds if isinstance(seeds, int) else len(seeds)
+        if size > MOST_RUNS:
+            raise InputError(f"the study has {size:,} runs, and the most is {MOST_RUNS:,}")
+        self._problems: dict[str, Problem] = {}
+        combinations = itertools.product(*(factor.levels for factor in self.factors))
+        first = base.get("seed")
+        base["seed"] = 1 if first is None else first
+        self.cells = [self._cell(base, levels) for levels in combinations]
+        first = self.cells[0].plan.seed
+        self.seeds = list(range(first, first + seeds)) if isinstance(seeds, int) else seeds
+        if len(set(self.seeds)) < len(self.seeds):
+            raise InputError("study.seeds lists a seed twice, and a repeat is no new evidence")
+        self._check_settings()
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [warning for cell in self.cells for warning in cell.plan.warnings]
+        if any(cell.plan.spec.record.evaluations for cell in self.cells):
+            found.append("a study does not keep record.evaluations; launch a row alone for them")
+        return list(dict.fromkeys(found))
+
+    def described(self) -> dict[str, Any]:
+        """As JSON data, from which a study is analysed without any of its code."""
+        return {
+            "title": self.settings.title or (self._file.stem if self._file else "A study"),
+            "settings": self.settings.model_dump(exclude={"title", "seeds", "vary"}),
+            "seeds": self.seeds,
+            "factors": [_described(factor) for factor in self.factors],
+            "cells": [cell.record for cell in self.cells],
+        }
+
+    def _cell(self, base: dict[str, Any], levels: tuple[Level, ...]) -> Cell:
+        changes = {key: value for level in levels for key, value in level.changes.items()}
+        try:
+            folder = self._file.parent if self._file else Path()
+            plan = resolve(Spec.parse(absolute_paths(overrides.apply(base, changes), folder)))
+            starts = plan.spec.problem.starting_points(plan.problem)
+        except InputError as error:
+            where = ", ".join(
+                f"{factor.key} = {level.value}"
+                for factor, level in zip(self.factors, levels, strict=True)
+            )
+            raise InputError(f"{error} (with {where})" if where else str(error)) from None
+        problem, described = plan.problem, plan.spec.problem.described()
+        spec = plan.spec.model_dump(exclude={"problem", "seed"}, exclude_none=True)
+        spec = json.loads(to_json({"problem": described} | spec))
+        identity = [spec["problem"], problem.fingerprint(), starts.tolist()]
+        if objects := _in_memory(plan.spec.problem):  # unlike objects may have like descriptions
+            chosen = zip(self.factors, levels, strict=True)
+            identity.append([level.label for factor, level in chosen if factor.sets_problem])
+            identity.append([_likeness(value) for value in objects.values()])
+        problem = self._problems.setdefault(to_json(identity), problem)  # its data may be large
+        deciding = {**spec, "record": spec["record"]["front"]}
+        text = json.dumps([deciding, identity, _own_code(plan)], sort_keys=True)
+        record = {
+            "key": hashlib.sha256(text.encode()).hexdigest()[:20],
+            "labels": [level.label for level in levels],
+            "values": [level.value for level in levels],
+            "spec": spec,
+            "problem": {
+                "name": problem.name,
+                "dim": problem.dim,
+                "signs": problem.signs.tolist(),
+                "minimum": problem.minimum,
+            },
+        }
+        return Cell(dataclasses.replace(plan, problem=problem), starts, record)
+
+    def _check_settings(self) -> None:
+        counts = {cell.plan.problem.space.objectives for cell in self.cells}
+        if self.settings.target is not None and counts != {1}:
+            raise InputError("study.target needs problems with one objective")
+        reference = self.settings.reference
+        if reference is not None and (counts != {len(reference)} or counts == {1}):
+            raise InputError(
+                "study.reference needs a value for each of several objectives: it has "
+                f"{len(reference)}, and the problems have {', '.join(map(str, sorted(counts)))}"
+            )
+
+
+def budget(plan: Plan) -> int | None:
+    """The evaluations that a run may spend, unless only the clock stops it."""
+    return None if plan.spec.stop.evals == ENDLESS else plan.spec.stop.evals
+
+
+def _described(factor: Factor) -> dict[str, Any]:
+    labels = [level.label for level in factor.levels]
+    return {"key": factor.key, "labels": labels, "sets_problem": factor.sets_problem}
+
+
+def _in_memory(problem: ProblemSpec) -> dict[str, Any]:
+    lost = (key for key, it in problem.described().items() if isinstance(it, dict) and IN_MEMORY in it)
+    return {key: getattr(problem, key) for key in lost}
+
+
+def _likeness(value: Any) -> Any:
+    """What is the same for an object in every process: its numbers, or a function's own code."""
+    if isinstance(value, FunctionType):
+        return _likeness([value.__code__, value.__defaults__])
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, _likeness(value.co_consts)]
+    if isinstance(value, list | tuple | dict):
+        return [_likeness(item) for item in (value.items() if isinstance(value, dict) else value)]
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    return value if isinstance(value, str | int | float | None) else type(value).__name__
+
+
+def _own_code(plan: Plan) -> list[dict[str, str]]:
+    """Digests of a user's own algorithms and topology: after an edit, old runs do not count."""
+    names = [group.algorithm for group in plan.spec.islands] + [plan.spec.migration.topology]
+    return [FileObject(name).sources.digests() for name in dict.fromkeys(names) if ":" in name]

@@ -1,0 +1,214 @@
+"""Running a study: every combination on every seed, skipping the runs that a folder holds."""
+
+import dataclasses
+import hashlib
+import logging
+import os
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from islands.migration.metrics import Metrics, measure
+from islands.migration.topology import Topology
+from islands.placement.jobs import run_jobs
+from islands.placement.request import DEFAULT_WAIT, Placement
+from islands.problems.errors import InputError, RunError
+from islands.running import run_plan
+from islands.spec import overrides
+from islands.spec.reading import read_spec
+from islands.store import info as run_info
+from islands.store.files import FolderLock
+from islands.store.writer import versions
+from islands.studies import store
+from islands.studies.design import Cell, Design, budget
+from islands.studies.outcome import Outcome
+from islands.studies.result import Study
+from islands.studies.sheets import plural
+
+StudyLike = Mapping[str, Any] | str | os.PathLike[str]
+Job = tuple[int, int]
+"""The number of a combination, and a seed."""
+
+log = logging.getLogger("islands")
+
+
+def study(
+    spec: StudyLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    cpus: int | None = None,
+    resources: Mapping[str, float] | None = None,
+    wait: float = DEFAULT_WAIT,
+) -> Study:
+    """Run a spec with a `[study]` table, from a file or as a dictionary, and compare the runs.
+
+    With `out`, each run is stored as it ends, and a later call makes only those that are missing.
+    The other keywords are as in `launch`. Raises `InputError` before any run if one could not
+    start. A run that fails is recorded and the rest go on; `RunError` means that all failed.
+    """
+    placement = Placement(workers, address, cpus, resources, wait)
+    return Campaign(design_of(spec), None if out is None else Path(out)).run(placement)
+
+
+def design_of(spec: StudyLike, changes: Mapping[str, Any] | None = None) -> Design:
+    if isinstance(spec, Mapping):
+        return Design(overrides.apply(spec, changes or {}))
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"a study is a file name or a dictionary, got {spec!r:.60}")
+    path = Path(spec)
+    tables = read_spec(path)
+    try:
+        return Design(overrides.apply(tables, changes or {}), path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+class Campaign:
+    """A design together with the runs of it that are finished. Making one writes nothing."""
+
+    def __init__(self, design: Design, folder: Path | None) -> None:
+        self.design = design
+        self.folder = folder
+        self._info = {"format": store.FORMAT, "status": "running", "versions": versions()}
+        self._info |= design.described()
+        self._outcomes: store.Outcomes = {}
+        self._earlier: dict[str, Any] | None = None
+        self._read()
+
+    @property
+    def size(self) -> int:
+        return len({cell.key for cell in self.design.cells}) * len(self.design.seeds)
+
+    def missing(self) -> list[Job]:
+        """Seed by seed, so that an unfinished study can already be compared. Failed runs count."""
+        cells = {cell.key: number for number, cell in enumerate(self.design.cells)}
+        return [
+            (number, seed)
+            for seed in self.design.seeds
+            for key, number in cells.items()
+            if (key, seed) not in self._outcomes or self._outcomes[key, seed].error is not None
+        ]
+
+    def cost(self) -> int | None:
+        """The most evaluations that the missing runs take, unless the clock alone stops some."""
+        budgets = [budget(self.design.cells[number].plan) for number, _ in self.missing()]
+        return None if None in budgets else sum(filter(None, budgets))
+
+    def warnings(self) -> list[str]:
+        found = self.design.warnings
+        if self._earlier is not None and len(self.missing()) < self.size:
+            if any(cell.in_memory for cell in self.design.cells):
+                found.append("finished runs are reused, trusting that the objective is unchanged")
+            if self._earlier.get("versions") != versions():
+                found.append("the finished runs were made with other versions of some packages")
+        return found
+
+    def run(self, placement: Placement, observer: Callable[[Outcome], None] | None = None) -> Study:
+        with ExitStack() as stack:
+            if self.folder is not None:
+                _make(self.folder)
+                stack.enter_context(FolderLock(self.folder))
+                self._read()  # another process may have finished runs since
+            for warning in self.warnings():
+                log.warning(warning)
+            self._save("running")
+            try:
+                self._work(placement, observer)
+            except BaseException:
+                self._save("interrupted")
+                raise
+            finished = self._save("done")
+        if finished.status == "failed":
+            raise RunError(f"every run failed; the first: {finished.finished[0][1].error}")
+        return finished
+
+    def _work(self, placement: Placement, observer: Callable[[Outcome], None] | None) -> None:
+        cells, jobs = self.design.cells, self.missing()
+        if not jobs:
+            return
+        with closing(run_jobs(_Runner(cells), jobs, placement)) as results:
+            for index, outcome in results:
+                number, seed = jobs[index]
+                if isinstance(outcome, Exception):
+                    outcome = Outcome(cells[number].key, seed, error=str(outcome))
+                self._outcomes[outcome.key, seed] = outcome
+                if self.folder is not None:
+                    store.append(self.folder, outcome)
+                if observer:
+                    observer(outcome)
+
+    def _save(self, status: str) -> Study:
+        now = Study(self._info | {"status": status}, self._outcomes, self.folder)
+        if status == "done" and now.failed == now.planned:
+            now.status = now.info["status"] = "failed"
+        now.in_memory = {cell.key: cell.in_memory for cell in self.design.cells}
+        if self.folder is not None:
+            # Whenever this is cut short, the folder says "running" and is made whole next time.
+            store.write_info(self.folder, self._info)
+            store.consolidate(self.folder, self._outcomes, now.runs)
+            store.write_info(self.folder, now.info)
+        return now
+
+    def _read(self) -> None:
+        folder = self.folder
+        if folder is None:
+            return
+        if not store.holds_study(folder):
+            for name in (run_info.INFO, store.RUNS, store.DETAILS, store.JOURNAL):
+                if os.path.exists(folder / name):
+                    raise InputError(f"{folder} already holds {name}; choose another folder")
+            return
+        self._earlier, self._outcomes = store.read_info(folder), store.read_outcomes(folder)
+        done = {run.key for run in self._outcomes.values() if run.error is None}
+        if done and not done & {cell.key for cell in self.design.cells}:
+            changed = _changed(self._earlier["cells"][0]["spec"], self.design.cells[0].record["spec"])
+            raise InputError(
+                f"{folder} holds {plural(len(self._outcomes), 'run')} of another study "
+                f"({', '.join(changed[:5]) or 'its code or data'} changed); choose another folder"
+            )
+
+
+class _Runner:
+    """Goes to each worker once, with all plans: a worker needs none of the user's files."""
+
+    def __init__(self, cells: list[Cell]) -> None:
+        self._cells = [(cell.key, cell.plan, cell.starting_points) for cell in cells]
+        self._graphs: dict[tuple[int, bytes], Metrics] = {}
+
+    def __call__(self, job: Job) -> Outcome:
+        number, seed = job
+        key, plan, starting_points = self._cells[number]
+        try:
+            topology = plan.topology.reseeded(seed)
+            spec = plan.spec.model_copy(update={"seed": seed})
+            result = run_plan(dataclasses.replace(plan, spec=spec, topology=topology), starting_points)
+            return Outcome.of(key, result, self._measured(topology))
+        except (InputError, RunError) as error:
+            return Outcome(key, seed, error=str(error))
+        except Exception as error:  # as from a user's own algorithm; the other runs go on
+            return Outcome(key, seed, error=f"{type(error).__name__}: {error}")
+
+    def _measured(self, topology: Topology) -> Metrics:
+        if not topology.static:
+            return measure(topology)
+        graph = topology.islands, hashlib.sha256(topology.pairs(1).tobytes()).digest()
+        if graph not in self._graphs:
+            self._graphs[graph] = measure(topology)
+        return self._graphs[graph]
+
+
+def _make(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
+def _changed(then: Any, now: Any, key: str = "") -> list[str]:
+    """The dotted keys at which two specs differ."""
+    if not (isinstance(then, dict) and isinstance(now, dict)):
+        return [] if then == now else [key.lstrip(".")]
+    return [it for k in then | now for it in _changed(then.get(k), now.get(k), f"{key}.{k}")]

@@ -1,0 +1,134 @@
+"""A table for people to read, and its text as CSV, Markdown and LaTeX."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+Row = dict[str, Any]
+
+
+class Column(NamedTuple):
+    title: str
+    show: Callable[[Row], str]
+    numeric: bool = True
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` hold the exact data; `columns` say how they are shown."""
+
+    title: str
+    note: str
+    columns: list[Column]
+    rows: list[Row]
+
+    @classmethod
+    def of(cls, title: str, rows: list[Row]) -> "Sheet":
+        """With every value shown as it is."""
+        return cls(title, "", [column(key, key, str) for row in rows[:1] for key in row], rows)
+
+    def cells(self, limit: int | None = None) -> list[list[str]]:
+        return [[one_line(column.show(row)) for column in self.columns] for row in self.rows[:limit]]
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerows(map(_no_formula, row) for row in self.rows[:1])
+        writer.writerows(map(_no_formula, row.values()) for row in self.rows)
+        return text.getvalue()
+
+    def markdown(self) -> str:
+        rule = ["---:" if column.numeric else ":---" for column in self.columns]
+        head, *body = ([_markdown(cell) for cell in line] for line in self._lines())
+        table = "".join(f"| {' | '.join(line)} |\n" for line in [head, rule, *body])
+        return f"{table}\n{_markdown(self.note)}\n" if self.note else table
+
+    def latex(self) -> str:
+        """A `tabular` for the booktabs package, with the note as a comment."""
+        align = "".join("r" if column.numeric else "l" for column in self.columns)
+        head, *body = (" & ".join(map(_latex, line)) + r" \\" for line in self._lines())
+        lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", head, r"\midrule", *body]
+        comment = f"% {one_line(self.title)}. {one_line(self.note)}"
+        return "\n".join([comment, *lines, r"\bottomrule", r"\end{tabular}", ""])
+
+    def _lines(self) -> list[list[str]]:
+        return [[one_line(column.title) for column in self.columns], *self.cells()]
+
+
+def text_column(title: str, key: str) -> Column:
+    return Column(title, lambda row: str(row[key]), numeric=False)
+
+
+def column(title: str, key: str, show: Callable[[Any], str] | None = None) -> Column:
+    return Column(title, lambda row: "–" if row[key] is None else (show or number)(row[key]))
+
+
+def number(value: float, digits: int = 3) -> str:
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if 10**digits - 0.5 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else number(value)
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if math.isfinite(share) else "–"
+
+
+def p_value(p: float) -> str:
+    return number(p, 2)
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def short_name(name: str) -> str:
+    """Without the folders that made a path absolute when its spec was read."""
+    return re.sub(r"^/.*/", "", name)
+
+
+def one_line(text: str) -> str:
+    """Control characters would break a row, a terminal or an SVG file."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def _no_formula(value: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(value, str) or re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", value):
+        return value
+    return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*_|<>\[\]&~$]", r"\\\g<0>", one_line(text))
+
+
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}  # at the start of a row, they would belong to \\
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "∞": r"$\infty$",
+        "–": "--",
+    }
+)
+
+
+def _latex(text: str) -> str:
+    return text.translate(_LATEX)

@@ -1,0 +1,118 @@
+"""A user's Numba functions, called for a whole batch without leaving compiled code."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted, overload
+
+from islands.problems.errors import RunError
+from islands.problems.kernels import Floats
+from islands.problems.problem import ObjectiveKernel
+from islands.problems.user.functions import Function
+from islands.problems.user.model import Miss, Model, Part, shifted
+
+_MATRIX = numba.float64[:, ::1]
+_VECTOR = numba.float64[::1]
+
+
+class NumbaModel(Model):
+    """A model of Numba functions that each take one array and give plain numbers."""
+
+    @staticmethod
+    def suits(part: Part) -> bool:
+        code = part.code
+        return (
+            isinstance(code, Function)
+            and is_jitted(code.found())
+            and isinstance(code.args, list | tuple)
+            and len(part.layout.columns) == 1
+        )
+
+    @cached_property
+    def kernel(self) -> ObjectiveKernel | None:
+        """None if the functions only work from Python. A point that raises is left NaN."""
+        objective: Callable[..., None] = _nothing
+        try:
+            for part in self.parts:
+                objective = _chained(objective, part)
+        except (NumbaError, TypeError, ValueError, NotImplementedError):
+            return None
+        return objective
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.kernel is None:
+            self._check_compiles()
+
+    def fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
+        points = x if self.encoding.plain else self.encoding.array(x)
+        if self.kernel is None or points.dtype != np.float64:
+            self._check_compiles(numba.typeof(points[0].copy()))
+            yield from super().fill(x, values)
+            return
+        self.kernel(points, np.zeros(0), values)
+        if np.count_nonzero(np.isfinite(values)) < values.size:
+            for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
+                values[row] = 0  # only a call from Python can tell why it failed
+                yield from shifted(super().fill(x[row : row + 1], values[row : row + 1]), row)
+
+    def _check_compiles(self, point: Any = _VECTOR) -> None:
+        """Else every single point would try to compile it, and fail."""
+        for code in (part.code for part in self.parts):
+            assert isinstance(code, Function)
+            function = code.found()
+            if not function.signatures and function.py_func.__defaults__ is None:
+                try:
+                    function.compile((point, *map(numba.typeof, code.args)))
+                except (NumbaError, ValueError) as error:
+                    raise RunError(f"Numba cannot compile {code.name}:\n{error}") from None
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _nothing(x: Floats, data: Floats, values: Floats) -> None:
+    pass
+
+
+def _chained(before: Callable[..., None], part: Part) -> Callable[..., None]:
+    """A kernel that runs `before`, and then fills the columns of `part`."""
+    assert isinstance(part.code, Function)
+    function, args = part.code.found(), tuple(part.code.args)
+    (columns,) = part.layout.columns.values()
+    start, count = columns.start, len(columns)
+
+    def objective(x: Floats, data: Floats, values: Floats) -> None:
+        before(x, data, values)
+        point = np.empty(x.shape[1])
+        for i in range(len(x)):
+            for j in range(len(point)):
+                point[j] = x[i, j]
+            try:
+                _store(function(point, *args), values, i, start, count)
+            except Exception:
+                values[i, start] = math.nan
+
+    return numba.njit(numba.void(_MATRIX, _VECTOR, _MATRIX), nogil=True)(objective)
+
+
+def _store(result: Any, values: Floats, i: int, start: int, count: int) -> None:
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_store)  # type: ignore[untyped-decorator]
+def _store_by_type(result: Any, values: Any, i: Any, start: Any, count: Any) -> Any:
+    def number(result: Any, values: Any, i: Any, start: Any, count: Any) -> None:
+        values[i, start] = result if count == 1 else math.nan
+
+    def sequence(result: Any, values: Any, i: Any, start: Any, count: Any) -> None:
+        for j in range(count):
+            values[i, start + j] = result[j] if len(result) == count else math.nan
+
+    real = numba.types.Float | numba.types.Integer
+    if isinstance(result, real):
+        return number
+    return sequence if isinstance(getattr(result, "dtype", None), real) else None
