@@ -11,9 +11,9 @@ from islands.placement.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError
 from islands.running import Callback, Observer, Run
 from islands.spec import overrides
+from islands.spec.files.reading import read_spec
 from islands.spec.model import Spec, Stop
 from islands.spec.plan import Plan, resolve
-from islands.spec.reading import read_spec
 from islands.store import identity
 from islands.store.checkpoint import Checkpoints
 from islands.store.files import FolderLock

@@ -8,11 +8,19 @@ import numpy as np
 from islands.reports import page
 from islands.reports.drawing import Picture, embedded
 from islands.reports.page import Html
-from islands.spec.writing import to_toml
+from islands.spec.files.writing import to_toml
 from islands.store import columns
 from islands.store.result import Result
 from islands.studies.sheets import (
-    Column, Sheet, column, count, number, percent, plural, short_name, text_column,
+    Column,
+    Sheet,
+    column,
+    count,
+    number,
+    percent,
+    plural,
+    short_name,
+    text_column,
 )  # fmt: skip
 from islands.studies.traces import Trace
 

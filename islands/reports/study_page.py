@@ -3,7 +3,7 @@
 from islands.reports import page
 from islands.reports.drawing import Picture, embedded
 from islands.reports.page import Html
-from islands.spec.writing import to_toml
+from islands.spec.files.writing import to_toml
 from islands.studies.result import Study
 from islands.studies.sheets import count, number
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from islands.problems.options import Options
 from islands.spec.fields import AnyCase, Count, Whole
-from islands.spec.problem import ProblemSpec
+from islands.spec.problem.section import ProblemSpec
 
 
 class IslandGroup(Options):

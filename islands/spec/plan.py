@@ -12,8 +12,8 @@ from islands.migration.topology import Topology
 from islands.problems.errors import InputError
 from islands.problems.problem import Problem, Space
 from islands.spec import limits
+from islands.spec.files.edges import read_edges
 from islands.spec.model import IslandGroup, Migration, Spec, Stop
-from islands.spec.reading import read_edges
 
 DEFAULT_ISLANDS = 4
 ENDLESS = 10**15  # the budget of a run that is stopped by the clock alone

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from islands.problems.errors import InputError
+from islands.spec.files.reading import read_spec
 from islands.spec.plan import Plan
-from islands.spec.reading import read_spec
 from islands.store.info import to_json
 
 

@@ -20,10 +20,10 @@ from islands.problems.problem import Problem
 from islands.problems.sources import FileObject
 from islands.spec import overrides
 from islands.spec.fields import Count, Whole
+from islands.spec.files.paths import absolute_paths
 from islands.spec.model import Spec
-from islands.spec.paths import absolute_paths
 from islands.spec.plan import ENDLESS, Plan, resolve
-from islands.spec.problem import IN_MEMORY, ProblemSpec
+from islands.spec.problem.section import IN_MEMORY, ProblemSpec
 from islands.store.info import to_json
 from islands.studies.factors import Factor, Level, read_factors
 

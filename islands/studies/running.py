@@ -16,7 +16,7 @@ from islands.placement.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError, RunError
 from islands.running import run_plan
 from islands.spec import overrides
-from islands.spec.reading import read_spec
+from islands.spec.files.reading import read_spec
 from islands.store import info as run_info
 from islands.store.files import FolderLock
 from islands.store.writer import versions

@@ -42,6 +42,7 @@ class UserProblem(Problem):
     policy: Policy = field(default_factory=Policy)
 
     def __post_init__(self) -> None:
+        self.vectorized = self.model.vectorized
         self._flips = any(self.maximize)
         self._signs = np.where(self.maximize, -1.0, 1.0)
         self._caller: Model | Isolation = self.model

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from islands.problems.errors import InputError
 from islands.spec import limits
-from islands.spec.text import decode, legible, read_bytes
+from islands.spec.files.text import decode, legible, read_bytes
 
 _SOURCES, _TARGETS = {"source", "from", "src"}, {"target", "to", "dst", "destination"}
 _ISLAND = re.compile(r"\+?([0-9]{1,9})(?:[.,]0{1,2}|\.0{4,}(?:e\+00)?)?")

@@ -24,11 +24,11 @@ from islands.problems.user.neighbours import neighbour_type
 from islands.problems.user.problem import Policy, UserProblem
 from islands.problems.user.returns import KEYS, Layout
 from islands.spec import limits
-from islands.spec.problem import ProblemSpec
-from islands.spec.text import read_bytes
+from islands.spec.files.text import read_bytes
+from islands.spec.problem.section import ProblemSpec
 
 PROBES = 16  # points at which a constraint function may fail before we give up
-_FOR_BUILT_IN = {"name", "dim", "bounds", "options", "x0"}
+_FOR_BUILT_IN = {"name", "function", "dim", "bounds", "x0"}
 _HARMLESS = {"vectorized", "timeout", "retries", "on_error", "isolate"}  # to a built-in problem
 
 
@@ -39,6 +39,8 @@ def build(spec: ProblemSpec) -> Problem:
         raise InputError(f"problem: needs one of name, function and command, {got}")
     with _about("dim"):
         limits.check(dim=spec.dim or 1)
+    if isinstance(spec.function, Problem):
+        return _ready_made(spec.function, spec)
     return _Builder(spec).problem() if spec.name is None else _built_in(spec.name.lower(), spec)
 
 
@@ -63,9 +65,19 @@ def _built_in(name: str, spec: ProblemSpec) -> Problem:
         problem = catalog.build(name, dim, options)
     except InputError as error:
         raise InputError(f"problem: {error}") from None
-    for key in spec.described().keys() - _FOR_BUILT_IN - _HARMLESS:
+    return _ready_made(problem, spec.model_copy(update={"options": {}}))
+
+
+def _ready_made(problem: Problem, spec: ProblemSpec) -> Problem:
+    for key in sorted(spec.described().keys() - _FOR_BUILT_IN - _HARMLESS):
         if key != "objectives" or spec.objectives != problem.space.objectives:
-            raise InputError(f"problem.{key} is for a problem of your own, not for {name}")
+            raise InputError(f"problem.{key} is for a problem of your own, not for {problem.name}")
+    if spec.dim not in (None, problem.dim):
+        raise InputError(f"problem.dim: is {spec.dim}, but {problem.name} has {problem.dim}")
+    if np.ndim(spec.bounds) == 2 and len(spec.bounds) not in (1, problem.dim):
+        raise InputError(
+            f"problem.bounds: has {len(spec.bounds)} pairs for {problem.dim} variables"
+        )
     return problem if spec.bounds is None else _narrowed(problem, spec.bounds)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from islands.problems.errors import InputError, unknown
 from islands.problems.kernels import Floats
 from islands.problems.user.encoding import Encoding, Slot
-from islands.spec.tables import Sheet, decimal_mark, folded, from_arrow, read_sheet, readings
-from islands.spec.text import NOT_UTF8, UNDECODED, legible
+from islands.spec.files.tables import Sheet, decimal_mark, folded, from_arrow, read_sheet, readings
+from islands.spec.files.text import NOT_UTF8, UNDECODED, legible
 
 _TRUTHS = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0}
 

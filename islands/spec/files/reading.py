@@ -1,4 +1,4 @@
-"""Specs and edge lists in files."""
+"""A spec in a TOML file."""
 
 import re
 import tomllib
@@ -8,11 +8,8 @@ from typing import Any
 
 from islands.problems.errors import InputError
 from islands.spec import limits
-from islands.spec.edges import read_edges
-from islands.spec.paths import absolute_paths
-from islands.spec.text import NOT_UTF8, UNDECODED, decode, legible, read_bytes
-
-__all__ = ["read_edges", "read_spec"]
+from islands.spec.files.paths import absolute_paths
+from islands.spec.files.text import NOT_UTF8, UNDECODED, decode, legible, read_bytes
 
 _VERBATIM = ("args", "options", "x0", "variables")  # tables whose keys a user chose
 _KEY = r"""(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')"""

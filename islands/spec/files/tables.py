@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from islands.problems.errors import InputError
 from islands.spec import limits
-from islands.spec.text import UNDECODED, decode, read_bytes
+from islands.spec.files.text import UNDECODED, decode, read_bytes
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 50
@@ -145,7 +145,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not re.match(r"#( |$)", row[0]) or len(cells) > 1 and cells[0] == "#":
+            if (cells and not re.match(r"#( |$)", row[0])) or (len(cells) > 1 and cells[0] == "#"):
                 yield reader.line_num, cells
     except csv.Error:
         if delimiter in text:  # else a wide line was one huge cell, under the wrong delimiter

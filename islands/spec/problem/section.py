@@ -17,7 +17,7 @@ from islands.problems.problem import Problem
 from islands.problems.user.variables import Variable
 from islands.spec import limits
 from islands.spec.fields import AnyCase, Count, Whole
-from islands.spec.paths import absolute_paths, is_reference
+from islands.spec.files.paths import absolute_paths, is_reference
 
 IN_MEMORY = "in_memory"  # in `run.json`, {IN_MEMORY: its name} stands for a Python object
 
@@ -140,7 +140,7 @@ class ProblemSpec(Options):
     def _plain_points(cls, given: Any) -> Any:
         """Objects become plain data here, so that `run.json` holds the points."""
         if hasattr(given, "population") and hasattr(given, "best"):
-            from islands.spec.warm_start import run_points
+            from islands.spec.problem.warm_start import run_points
 
             given = run_points(given)
         if hasattr(given, "__arrow_c_stream__") and hasattr(given, "columns"):
@@ -156,7 +156,7 @@ class ProblemSpec(Options):
 
     def build(self) -> Problem:
         """Check everything and load the user's files. The objective is not called."""
-        from islands.spec.building import build
+        from islands.spec.problem.building import build
 
         if lost := [key for key in type(self).model_fields if _is_lost(getattr(self, key))]:
             keys = ", ".join(f'"{key}": ...' for key in lost)
@@ -171,7 +171,7 @@ class ProblemSpec(Options):
         if self.x0 is None:
             return np.empty((0, problem.dim))
         from islands.problems.user.encoding import Encoding
-        from islands.spec.warm_start import starting_points
+        from islands.spec.problem.warm_start import starting_points
 
         space = problem.space
         encoding = getattr(problem, "encoding", None) or Encoding(space.lower, space.upper)

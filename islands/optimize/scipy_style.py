@@ -1,0 +1,135 @@
+"""The keywords and callbacks of SciPy's `differential_evolution`, in our terms."""
+
+import inspect
+import logging
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from islands.problems.errors import InputError, look_up
+from islands.running import Callback, Progress
+from islands.spec.problem.section import ProblemSpec
+
+_TUNING = ("strategy", "mutation", "recombination")
+_WITHOUT_EFFECT = ("tol", "atol", "polish", "updating", "init")
+KEYWORDS = ("maxiter", "popsize", "rng", "disp", *_TUNING, *_WITHOUT_EFFECT)
+
+_STRATEGIES = {
+    f"{mutation.replace('-', '').replace('/', '')}{crossover}": f"{mutation}/{crossover}"
+    for mutation in ("best/1", "best/2", "rand/1", "rand/2", "rand-to-best/1", "current-to-best/1")
+    for crossover in ("bin", "exp")
+}
+
+log = logging.getLogger("islands")
+
+
+def seed_of(seed: Any, rng: Any) -> Any:
+    """A generator gives a drawn seed, which the run records like any other."""
+    if seed is not None and rng is not None:
+        raise InputError("give seed or rng, not both")
+    seed = rng if seed is None else seed
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31))
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return seed
+
+
+def settings(
+    given: Mapping[str, Any], problem: Mapping[str, Any], own: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Dotted spec keys for SciPy's keywords, beside the `own` ones that the call has too."""
+    given, changes = dict(given), {}
+    if not isinstance(given.get("init", ""), str):
+        if problem.get("x0") is not None:
+            raise InputError("give x0 or an array as init, not both")
+        changes["problem.x0"] = given.pop("init")
+    if given.keys() & {"maxiter", "popsize"}:
+        if "stop.evals" in own:
+            raise InputError("maxiter and popsize only make up a budget; give them or evals")
+        changes["stop.evals"] = _budget(given, problem)
+    if given.keys() & _TUNING:
+        if own.get("islands.algorithm", "de") != "de":
+            raise InputError(f'{min(given.keys() & _TUNING)} is a setting of algorithm="de" alone')
+        changes |= {"islands.algorithm": "de", "islands.options": _de_options(given)}
+    if ignored := [key for key in _WITHOUT_EFFECT if key in given]:
+        log.warning(
+            "Ignoring %s: a run ends by evals, target, seconds or stall", ", ".join(ignored)
+        )
+    return changes
+
+
+def watcher(callback: Callable[..., object] | None, disp: bool, budget: int) -> Callback | None:
+    """Call `callback` in the form that its signature asks for. StopIteration stops the run."""
+    if callback is None and not disp:
+        return None
+    call = None if callback is None else _in_its_form(callback, budget)
+
+    def watch(progress: Progress) -> object:
+        if disp:
+            best = f"f = {progress.f:.10g}" if np.ndim(progress.f) == 0 else "a front"
+            print(
+                f"epoch {progress.epoch}, {progress.evals:,} evaluations: {best}", file=sys.stderr
+            )
+        try:
+            return call and call(progress)
+        except StopIteration:
+            return True
+
+    return watch
+
+
+def _in_its_form(callback: Callable[..., object], budget: int) -> Callback:
+    if not callable(callback):
+        raise InputError(f"callback should be a function, got {callback!r:.80}")
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        return callback
+    if parameters.keys() == {"intermediate_result"}:
+        from scipy.optimize import OptimizeResult
+
+        return lambda now: callback(
+            intermediate_result=OptimizeResult(
+                x=now.x, fun=now.f, nfev=now.evals, nit=now.epoch, convergence=now.evals / budget
+            )
+        )
+    needed = [
+        it
+        for it in parameters.values()
+        if it.default is it.empty and it.kind in (it.POSITIONAL_ONLY, it.POSITIONAL_OR_KEYWORD)
+    ]
+    if len(needed) == 2 or "convergence" in parameters:
+        return lambda now: callback(now.x, now.evals / budget)
+    if needed and needed[0].name in ("x", "xk"):
+        return lambda now: callback(now.x)
+    return callback
+
+
+def _budget(given: Mapping[str, Any], problem: Mapping[str, Any]) -> int:
+    """The most that SciPy would spend."""
+    section = ProblemSpec.parse({key: problem.get(key) for key in ("bounds", "dim")}, "problem")
+    if section.bounds is None:
+        raise InputError("maxiter and popsize need bounds; give evals instead")
+    counts = {"maxiter": given.get("maxiter", 1000), "popsize": given.get("popsize", 15)}
+    for key, count in counts.items():
+        if not isinstance(count, int | float | np.integer) or not 0 <= count < 1e15:
+            raise InputError(f"{key} should be a whole number, got {count!r:.80}")
+    dim = section.dim or len(section.bounds)
+    return int(counts["maxiter"] + 1) * max(5, int(counts["popsize"] * dim))
+
+
+def _de_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What the call leaves out has SciPy's default. A range of mutation becomes its middle."""
+    mutation = given.get("mutation", (0.5, 1))
+    try:
+        scale = float(np.mean(mutation))
+    except (TypeError, ValueError):
+        raise InputError(f"mutation should be a number or a pair, got {mutation!r:.80}") from None
+    return {
+        "strategy": look_up("strategy", str(given.get("strategy", "best1bin")), _STRATEGIES),
+        "scale": scale,
+        "crossover": given.get("recombination", 0.7),
+    }

@@ -1,0 +1,1 @@
+"""The `[problem]` section: its keys, the problem built from them, and its warm start."""
