@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from islands.launching import launch, resume
     from islands.optimize import minimize
     from islands.problems.errors import InputError, RunError
-    from islands.reports.writing import report
+    from islands.reports.writing import figures, report
     from islands.schedules import learn_schedule
     from islands.spec.model import Spec
     from islands.store.result import Result, load
+    from islands.studies.result import Study, load_study
     from islands.studies.running import study
 
 __all__ = [
@@ -22,9 +23,12 @@ __all__ = [
     "Result",
     "RunError",
     "Spec",
+    "Study",
+    "figures",
     "launch",
     "learn_schedule",
     "load",
+    "load_study",
     "minimize",
     "problems",
     "report",
@@ -37,9 +41,12 @@ _HOMES = {
     "Result": "store.result",
     "RunError": "problems.errors",
     "Spec": "spec.model",
+    "Study": "studies.result",
+    "figures": "reports.writing",
     "launch": "launching",
     "learn_schedule": "schedules",
     "load": "store.result",
+    "load_study": "studies.result",
     "minimize": "optimize",
     "report": "reports.writing",
     "resume": "launching",

@@ -53,9 +53,10 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-def run_plan(plan: Plan) -> Result:
+def run_plan(plan: Plan, starting_points: Floats | None = None) -> Result:
     """Run in this process, without files."""
-    starting_points = plan.spec.problem.starting_points(plan.problem)
+    if starting_points is None:
+        starting_points = plan.spec.problem.starting_points(plan.problem)
     return Run(plan, starting_points, Writer(plan), Placement(workers=0)).execute()
 
 

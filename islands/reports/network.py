@@ -21,7 +21,12 @@ _ROUND = ("none", "ring", "biring", "chain", "complete", "random", "small-world"
 
 
 def draw_graph(
-    axes: Axes, migration: dict[str, Any], flow: Flow, colours: list[str], sizes: Floats, side: float
+    axes: Axes,
+    migration: dict[str, Any],
+    flow: Flow,
+    colours: list[str],
+    sizes: Floats,
+    side: float,
 ) -> None:
     """Edges darken with the share of migrants that stayed. `sizes` are 0 to 1; `side` is points."""
     islands = len(colours)

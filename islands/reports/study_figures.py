@@ -235,7 +235,9 @@ def fronts(study: Study) -> Picture | None:
                 markersize=3.5, markeredgewidth=0,
             )  # fmt: skip
         axes.set(xlabel="f1", ylabel="f2")
-    marks = [Line2D([], [], ls="", marker=m, color=drawing.colour(k)) for k, m in enumerate("os^Dv<>")]
+    marks = [
+        Line2D([], [], ls="", marker=m, color=drawing.colour(k)) for k, m in enumerate("os^Dv<>")
+    ]
     drawing.legend(figure, [(marks[k], comparison.names[i]) for k, i in enumerate(shown)])
     return Picture(figure, "The median run's front." + _omitted(comparison, shown))
 
@@ -316,7 +318,9 @@ def _some(comparison: Comparison, most: int) -> list[int]:
     return order if len(order) <= most else [*order[: most - 1], order[-1]]
 
 
-def _omitted(comparison: Comparison, shown: list[int], contests: list[Contest] | None = None) -> str:
+def _omitted(
+    comparison: Comparison, shown: list[int], contests: list[Contest] | None = None
+) -> str:
     text = ""
     if len(shown) < len(comparison.names):
         text = f" Of {len(comparison.names)}, the best {len(shown) - 1} and the worst are shown."
@@ -364,4 +368,6 @@ def _targets(contest: Contest) -> Floats:
     if contest.minimum is None or contest.minimum + contest.tolerance >= start:
         return best + (start - best) * np.append(np.geomspace(1, 1e-3, _TARGETS - 1), 0)
     least = max(best - contest.minimum, contest.tolerance, 1e-300)
-    return np.maximum(contest.minimum + np.geomspace(start - contest.minimum, least, _TARGETS), best)
+    return np.maximum(
+        contest.minimum + np.geomspace(start - contest.minimum, least, _TARGETS), best
+    )

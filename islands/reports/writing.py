@@ -38,7 +38,7 @@ def report(
 ) -> Path:
     """Write one self-contained HTML page for a run or a study, and return its path.
 
-    `source` is a folder, or what `launch`, `study` or `load` returned. `out` is the page's file,
+    `source` is a folder, a `Result`, or a `Study`. `out` is the page's file,
     by default `report.html` in that folder. `figures` (svg, png, pdf) and `tables` (csv, md, tex)
     name formats in which each is also saved, in `figures/` and `tables/` beside the page.
     """
@@ -139,5 +139,7 @@ def _save(path: Path, content: str | bytes) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from None
-    write_atomically(path, content.encode(errors="replace") if isinstance(content, str) else content)
+    write_atomically(
+        path, content.encode(errors="replace") if isinstance(content, str) else content
+    )
     return path

@@ -27,6 +27,10 @@ def read_info(folder: Path) -> dict[str, Any]:
     try:
         info = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
+        if (folder / "study.json").exists():
+            raise InputError(
+                f"{folder} holds a study: `islands study` carries it on, and load_study opens it"
+            ) from None
         raise InputError(f"{folder} holds no run: there is no {INFO}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -136,7 +136,9 @@ class Comparison:
         if self.seeds < needed:
             return f"{text}: {plural(self.seeds, 'seed')} cannot show one; run at least {needed}."
         if all(np.ptp(contest.places) == 0 for contest in self.contests):
-            return f"{text}: all runs did equally well, so try a smaller budget or a harder problem."
+            return (
+                f"{text}: all runs did equally well, so try a smaller budget or a harder problem."
+            )
         return f"{text}."
 
     def _win(self, pair: Pair) -> str:

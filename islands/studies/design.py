@@ -173,7 +173,9 @@ def _described(factor: Factor) -> dict[str, Any]:
 
 
 def _in_memory(problem: ProblemSpec) -> dict[str, Any]:
-    lost = (key for key, it in problem.described().items() if isinstance(it, dict) and IN_MEMORY in it)
+    lost = (
+        key for key, it in problem.described().items() if isinstance(it, dict) and IN_MEMORY in it
+    )
     return {key: getattr(problem, key) for key in lost}
 
 

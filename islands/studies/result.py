@@ -1,6 +1,7 @@
-"""What a study gives back, fresh from `study` or opened by `load`."""
+"""What a study gives back, fresh from `study` or opened by `load_study`."""
 
 import copy
+import os
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
@@ -178,7 +179,10 @@ class Study:
         for cells in self.grid:
             keys = {cell["key"] for cell in cells}
             runs = (run for cell, run in self.finished if cell["key"] in keys)
-            signs, given = np.array(cells[0]["problem"]["signs"]), self.info["settings"]["reference"]
+            signs, given = (
+                np.array(cells[0]["problem"]["signs"]),
+                self.info["settings"]["reference"],
+            )
             found[self.labels(cells[0], of_problem=True)] = reference_point(runs, signs, given)
         return found
 
@@ -189,8 +193,9 @@ class Study:
         return hypervolume(run, signs, self._references[self.labels(cell, of_problem=True)])
 
 
-def load_study(folder: Path) -> Study:
+def load_study(folder: str | os.PathLike[str]) -> Study:
     """Open a stored study, also one that is running or was killed. No code of it is executed."""
+    folder = Path(folder)
     alive = FolderLock(folder).held()
     info = store.read_info(folder)
     if info["status"] == "running" and not alive:

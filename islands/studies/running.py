@@ -72,6 +72,7 @@ class Campaign:
     def __init__(self, design: Design, folder: Path | None) -> None:
         self.design = design
         self.folder = folder
+        self.begun = False  # does the folder describe this design yet?
         self._info = {"format": store.FORMAT, "status": "running", "versions": versions()}
         self._info |= design.described()
         self._outcomes: store.Outcomes = {}
@@ -79,8 +80,13 @@ class Campaign:
         self._read()
 
     @property
+    def combinations(self) -> int:
+        """Those that differ: two names for one spec share their runs."""
+        return len({cell.key for cell in self.design.cells})
+
+    @property
     def size(self) -> int:
-        return len({cell.key for cell in self.design.cells}) * len(self.design.seeds)
+        return self.combinations * len(self.design.seeds)
 
     def missing(self) -> list[Job]:
         """Seed by seed, so that an unfinished study can already be compared. Failed runs count."""
@@ -115,6 +121,7 @@ class Campaign:
             for warning in self.warnings():
                 log.warning(warning)
             self._save("running")
+            self.begun = True
             try:
                 self._work(placement, observer)
             except BaseException:
@@ -164,7 +171,9 @@ class Campaign:
         self._earlier, self._outcomes = store.read_info(folder), store.read_outcomes(folder)
         done = {run.key for run in self._outcomes.values() if run.error is None}
         if done and not done & {cell.key for cell in self.design.cells}:
-            changed = _changed(self._earlier["cells"][0]["spec"], self.design.cells[0].record["spec"])
+            changed = _changed(
+                self._earlier["cells"][0]["spec"], self.design.cells[0].record["spec"]
+            )
             raise InputError(
                 f"{folder} holds {plural(len(self._outcomes), 'run')} of another study "
                 f"({', '.join(changed[:5]) or 'its code or data'} changed); choose another folder"
@@ -184,7 +193,9 @@ class _Runner:
         try:
             topology = plan.topology.reseeded(seed)
             spec = plan.spec.model_copy(update={"seed": seed})
-            result = run_plan(dataclasses.replace(plan, spec=spec, topology=topology), starting_points)
+            result = run_plan(
+                dataclasses.replace(plan, spec=spec, topology=topology), starting_points
+            )
             return Outcome.of(key, result, self._measured(topology))
         except (InputError, RunError) as error:
             return Outcome(key, seed, error=str(error))

@@ -32,7 +32,19 @@ class Sheet:
         return cls(title, "", [column(key, key, str) for row in rows[:1] for key in row], rows)
 
     def cells(self, limit: int | None = None) -> list[list[str]]:
-        return [[one_line(column.show(row)) for column in self.columns] for row in self.rows[:limit]]
+        return [
+            [one_line(column.show(row)) for column in self.columns] for row in self.rows[:limit]
+        ]
+
+    def text(self, limit: int | None = None) -> str:
+        """In aligned columns, for a terminal."""
+        lines = self._lines(limit)
+        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+        pads = [str.rjust if column.numeric else str.ljust for column in self.columns]
+        rows = (zip(pads, line, widths, strict=True) for line in lines)
+        table = "\n".join("  ".join(pad(cell, n) for pad, cell, n in row).rstrip() for row in rows)
+        hidden = len(self.rows) + 1 - len(lines)
+        return f"{table}\nand {plural(hidden, 'more row')}" if hidden else table
 
     def csv(self) -> str:
         text = io.StringIO()
@@ -55,8 +67,8 @@ class Sheet:
         comment = f"% {one_line(self.title)}. {one_line(self.note)}"
         return "\n".join([comment, *lines, r"\bottomrule", r"\end{tabular}", ""])
 
-    def _lines(self) -> list[list[str]]:
-        return [[one_line(column.title) for column in self.columns], *self.cells()]
+    def _lines(self, limit: int | None = None) -> list[list[str]]:
+        return [[one_line(column.title) for column in self.columns], *self.cells(limit)]
 
 
 def text_column(title: str, key: str) -> Column:

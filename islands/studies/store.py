@@ -1,9 +1,9 @@
 """A study's folder. Only the driver writes it, and nothing in it can execute.
 
-    study.json      the format version, the status, the factors, and each combination's spec
-    runs.arrow      a row for each run; it is made from the next two
-    details.arrow   all that is kept of every run ever finished here, by key and seed
-    journal.jsonl   the runs finished since, a line each; a torn last line is ignored
+study.json      the format version, the status, the factors, and each combination's spec
+runs.arrow      a row for each run; it is made from the next two
+details.arrow   all that is kept of every run ever finished here, by key and seed
+journal.jsonl   the runs finished since, a line each; a torn last line is ignored
 """
 
 import json
@@ -49,6 +49,8 @@ def read_info(folder: Path) -> dict[str, Any]:
     path = folder / INFO
     try:
         info = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no study: there is no {INFO}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:

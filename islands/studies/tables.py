@@ -166,7 +166,10 @@ def edges(study: "Study") -> Sheet:
         for (source, target), (sent, accepted) in sorted(totals.items()):
             found = {"source": source, "target": target, "sent": sent, "accepted": accepted}
             rows.append(row | found | {"share": accepted / sent})
-    columns = [_NAME, *(column(key, key, count) for key in ("source", "target", "sent", "accepted"))]
+    columns = [
+        _NAME,
+        *(column(key, key, count) for key in ("source", "target", "sent", "accepted")),
+    ]
     columns.append(column("share", "share", percent))
     return Sheet("Acceptance by edge", "Migrants, summed over all runs.", columns, rows)
 
@@ -196,7 +199,9 @@ def failures(study: "Study") -> Sheet:
     ]
     columns = [column("row", "row", str), text_column("combination", "combination")]
     columns += [column("seed", "seed", str), Column("error", lambda row: row["error"][:400], False)]
-    return Sheet("Failed runs", "They rank last. Running the study again retries them.", columns, rows)
+    return Sheet(
+        "Failed runs", "They rank last. Running the study again retries them.", columns, rows
+    )
 
 
 SHEETS: dict[str, Callable[["Study"], Sheet]] = {

@@ -12,6 +12,7 @@ from islands.spec.files.paths import absolute_paths
 from islands.spec.files.text import NOT_UTF8, UNDECODED, decode, legible, read_bytes
 
 _VERBATIM = ("args", "options", "x0", "variables")  # tables whose keys a user chose
+_NAMED_LEVELS = re.compile(r"\.study\.vary\.(?!(?:problem|islands|migration|stop|record)$)[^.]+")
 _KEY = r"""(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')"""
 # tomllib takes quadratic time and memory over such a key.
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY}[ \t]*+\.){{{limits.NESTING}}}", re.M)
@@ -93,7 +94,7 @@ def _leaves(value: Any, key: str = "", depth: int = 0) -> Iterator[tuple[str, An
         yield key, value
 
 
-def _lower_keys(value: Any, verbatim: bool = False) -> Any:
+def _lower_keys(value: Any, verbatim: bool = False, at: str = "") -> Any:
     if verbatim or not isinstance(value, dict | list):
         return value
     if isinstance(value, list):
@@ -103,7 +104,9 @@ def _lower_keys(value: Any, verbatim: bool = False) -> Any:
         parts = key.split(".")  # a study's keys are dotted
         own = next((i + 1 for i, part in enumerate(parts) if part.lower() in _VERBATIM), None)
         name = ".".join([part.lower() for part in parts[:own]] + parts[own or len(parts) :])
-        item = _lower_keys(item, verbatim=own is not None)
+        if _NAMED_LEVELS.fullmatch(at):
+            name, own = key, None
+        item = _lower_keys(item, own is not None, f"{at}.{name}")
         if name in lowered:
             raise InputError(f"{name} is given twice, in different letter case")
         lowered[name] = item

@@ -1,0 +1,31 @@
+"""`islands report`"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from islands.cli.console import say
+from islands.cli.words import counted
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The page; DIR/report.html if left out.")
+    ] = None,
+    figures: Annotated[
+        str, Option(metavar="svg,png,pdf", help="Also save each figure, in figures/ by the page.")
+    ] = "",
+    tables: Annotated[
+        str, Option(metavar="csv,md,tex", help="Also save each table, in tables/ by the page.")
+    ] = "",
+) -> None:
+    """Write one self-contained HTML page about a run or a study, and print its path."""
+    from islands.reports.writing import write
+
+    page, *others = write(folder, out, figures, tables)
+    for parent, files in Counter(path.parent for path in others).items():
+        say(f"{parent} has {counted(files, 'new file')}.")
+    print(page)

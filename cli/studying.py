@@ -1,0 +1,126 @@
+"""A study in the terminal: what it will take, its progress, and its verdict."""
+
+import shlex
+import shutil
+import sys
+import textwrap
+from contextlib import closing
+from time import monotonic
+from typing import TextIO
+
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from islands.cli import console
+from islands.cli.words import counted, duration
+from islands.placement.request import Placement
+from islands.problems.errors import RunError
+from islands.store.info import to_json
+from islands.studies.outcome import Outcome
+from islands.studies.result import Study, load_study
+from islands.studies.running import Campaign
+from islands.studies.sheets import one_line
+
+ROWS_SHOWN = 40
+
+
+def foretell(campaign: Campaign, as_json: bool, stdout: TextIO) -> None:
+    for warning in campaign.warnings():
+        console.say(f"Warning: {warning}")
+    figures = {
+        "combinations": campaign.combinations,
+        "seeds": len(campaign.design.seeds),
+        "planned": campaign.size,
+        "missing": len(campaign.missing()),
+        "evals": campaign.cost(),
+        "out": campaign.folder,
+    }
+    print(to_json(figures) if as_json else _extent(campaign), file=stdout)
+
+
+def watch(campaign: Campaign, placement: Placement, as_json: bool, stdout: TextIO) -> None:
+    console.say(_extent(campaign))
+    assert campaign.folder is not None
+    try:
+        with closing(_Meter(campaign.size, len(campaign.missing()))) as meter:
+            study = campaign.run(placement, meter)
+    except (KeyboardInterrupt, RunError) as stopped:
+        if campaign.begun and as_json:
+            present(load_study(campaign.folder), as_json, stdout)
+        if campaign.begun and isinstance(stopped, KeyboardInterrupt):
+            done = campaign.size - len(campaign.missing())
+            console.say(f"Interrupted at {done:,} of {campaign.size:,} runs. Repeat it to go on.")
+        raise
+    present(study, as_json, stdout)
+
+
+def present(study: Study, as_json: bool, stdout: TextIO) -> None:
+    if as_json:
+        print(to_json(study.summary()), file=stdout)
+        return
+    blocks, words = [], [study.verdict]
+    if study.comparable:
+        ranking = study.sheet("ranking")
+        blocks += [ranking.text(ROWS_SHOWN), _wrapped(ranking.note)]
+        words.append(study.comparison.method())
+    words += study.caveats()
+    if study.failed:
+        words.append(
+            f"The first failure: {one_line(study.sheet('failures').rows[0]['error']):.400}"
+        )
+    blocks.append("\n".join(_wrapped(text) for text in words if text))
+    blocks.append(f"Figures and all tables: islands report {shlex.quote(str(study.out))}")
+    print(console.printable("\n\n".join(blocks)), file=stdout)
+
+
+def _extent(campaign: Campaign) -> str:
+    missing, evals = len(campaign.missing()), campaign.cost()
+    text = (
+        f"{counted(campaign.combinations, 'combination')} × "
+        f"{counted(len(campaign.design.seeds), 'seed')} = {counted(campaign.size, 'run')}"
+    )
+    if not missing:
+        return f"{text}, all finished in {campaign.folder}."
+    if missing < campaign.size:
+        text += f", of which {missing:,} {'is' if missing == 1 else 'are'} left"
+    cost = "" if evals is None else f": at most {evals:,} evaluations"
+    return f"{text}{cost}. Results go to {campaign.folder}."
+
+
+def _wrapped(text: str) -> str:
+    width = min(100, shutil.get_terminal_size((100, 24)).columns)
+    return textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False)
+
+
+class _Meter:
+    """A live bar on a terminal. Elsewhere, lines that get rarer, so that logs stay short."""
+
+    def __init__(self, runs: int, missing: int) -> None:
+        self._runs, self._done, self._failed = runs, runs - missing, 0
+        self._first: tuple[float, int] | None = None  # start-up says nothing about the pace
+        self._next = 2.0
+        columns = BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}")
+        self._bar = Progress(*columns, console=console.console, transient=True)
+        self._task = self._bar.add_task(self._count(), total=runs, completed=self._done)
+        if missing and sys.stderr.isatty():
+            self._bar.start()
+
+    def __call__(self, outcome: Outcome) -> None:
+        self._done += 1
+        self._failed += outcome.error is not None
+        self._first = began, before = self._first or (monotonic(), self._done)
+        seconds, words = monotonic() - began, self._count()
+        if seconds > 1 and before < self._done < self._runs:
+            left = (self._runs - self._done) * seconds / (self._done - before)
+            words += f", {duration(left)} left"
+        self._bar.update(self._task, completed=self._done, description=words)
+        if seconds >= self._next and not self._bar.live.is_started:
+            self._next = seconds + min(max(seconds / 4, 2), 60)
+            console.say(f"{self._done / self._runs:4.0%}  {words}")
+
+    def close(self) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
+
+    def _count(self) -> str:
+        failed = f", {self._failed:,} failed" if self._failed else ""
+        return f"{self._done:,} of {self._runs:,} runs{failed}"
