@@ -88,7 +88,9 @@ def _extent(campaign: Campaign) -> str:
 
 def _wrapped(text: str) -> str:
     width = min(100, shutil.get_terminal_size((100, 24)).columns)
-    return textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False)
+    glued = text.replace(" = ", "\0=\0")
+    lines = textwrap.fill(glued, width, break_on_hyphens=False, break_long_words=False)
+    return lines.replace("\0", " ")
 
 
 class _Meter:

@@ -17,9 +17,9 @@ from islands.spec.plan import Plan, resolve
 from islands.store import identity
 from islands.store.checkpoint import Checkpoints
 from islands.store.files import FolderLock
-from islands.store.info import INFO, read_info
+from islands.store.info import INFO, read_info, versions
 from islands.store.result import Result, load
-from islands.store.writer import FolderWriter, Writer, versions
+from islands.store.writer import FolderWriter, Writer
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Folder = str | os.PathLike[str]

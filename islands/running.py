@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from islands.engine.coordinator import Coordinator
 from islands.engine.ledger import Ledger
+from islands.placement.cargo import Cargo
 from islands.placement.cpus import usable_cpus
 from islands.placement.local import LocalCrew
 from islands.placement.process import Compiler, Threads
@@ -43,6 +44,17 @@ class Progress(NamedTuple):
 Callback = Callable[[Progress], object]
 Observer = Callable[[Coordinator, float], None]
 """Is shown the run and its search time a few times a second."""
+
+
+class Failed(RunError):
+    """The run could not go on, and what it had found is saved."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result.message)
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunError, self.args
 
 
 class Interrupted(KeyboardInterrupt):
@@ -111,7 +123,7 @@ class Run:
             writer.info |= {"error": str(error)} if error else {}
             result = writer.finish(self.coordinator, outlook)
         if error:
-            raise error
+            raise Failed(result)
         if status == "interrupted":
             raise Interrupted(result)
         return result
@@ -124,7 +136,9 @@ class Run:
         saved = begun = perf_counter()
         shown, first_evals = 0.0, coordinator.evals
         if self._cargo is not None:
-            self._move_to_ray(stack)
+            self._move_to_ray(stack, None)
+        elif self._may_move:
+            log.info("Running in this process, for as long as Ray would not pay.")
         while not self._signalled:
             left = (spec.stop.seconds or float("inf")) - self._seconds()
             if left <= 0 and any(s.evals > s.failures for s in coordinator.standings):
@@ -163,24 +177,22 @@ class Run:
             log.warning("Staying in this process: %s", error)
             return
         log.info("About %.0f s of work are left on one CPU, so the run moves to Ray.", ahead)
-        self._move_to_ray(stack)
+        self._move_to_ray(stack, seconds / evals)
 
-    def _pack(self) -> Any:
-        from islands.placement.ray.cargo import Cargo
+    def _pack(self) -> Cargo:
+        self._placement.check()
+        return Cargo.pack((self._plan.problem, self.coordinator.blueprint))
 
-        return Cargo.pack(self._plan.problem, self.coordinator.blueprint, self._placement)
-
-    def _move_to_ray(self, stack: ExitStack) -> None:
-        from islands.placement.ray.crew import RayCrew
-        from islands.placement.ray.session import session
-
+    def _move_to_ray(self, stack: ExitStack, pace: float | None) -> None:
         began, compiled = perf_counter(), self._compiler.seconds
         try:
+            from islands.placement.ray.crew import RayCrew
+            from islands.placement.ray.session import session
+
             self._plan.problem.close()
             stack.enter_context(session(self._placement))
-            stack.enter_context(self._catching_signals())  # Ray has just set its own handler
             assert self._cargo is not None
-            self._crew = crew = RayCrew(self.coordinator, self._cargo, self._placement)
+            self._crew = crew = RayCrew(self.coordinator, self._cargo, self._placement, pace)
             stack.callback(crew.close)
             crew.start(lambda: self._signalled)
         finally:

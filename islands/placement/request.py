@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from islands.placement.cpus import usable_cpus
 from islands.problems.errors import InputError
 
 WORTH_RAY = 15.0  # seconds of work left, from which Ray's start-up of about 5 s pays
@@ -29,6 +30,9 @@ class Placement:
         for name, amount in [*(self.resources or {}).items(), ("wait", self.wait)]:
             if not (isinstance(amount, numbers.Real) and 0 < float(amount) < math.inf):
                 raise InputError(f"{name} should be a positive number, got {amount!r}")
+        for name in ("CPU", "GPU"):
+            if (amount := self.needs.get(name, 0)) > 1 and amount % 1:
+                raise InputError(f"more than one {name} must be a whole number, got {amount:g}")
         if self.workers == 0 and self.address:
             raise InputError("workers = 0 runs in this process, so it takes no address")
         if self.cpus and self.address:
@@ -58,6 +62,51 @@ class Placement:
         if self.workers is not None:
             return self.workers > 0
         return bool(self.cluster or self.cpus or self.resources) or ray_is_running()
+
+    @property
+    def embedded_cpus(self) -> int:
+        if self.cpus:
+            return self.cpus
+        if self.workers and not self.resources:
+            return self.workers
+        return max(usable_cpus(), self.workers or 0)
+
+    def check(self) -> None:
+        """Refuse, before Ray is started or joined, what cannot work on it."""
+        if ray_is_running():
+            return
+        if self.cluster:
+            _check_reachable(self.cluster)
+        elif self.needs["CPU"] > self.embedded_cpus:
+            raise InputError(
+                f"an evaluation would wait for ever for {self.needs['CPU']:g} CPU, as this machine "
+                f"offers {self.embedded_cpus}; ask for fewer, or give the address of a cluster"
+            )
+
+
+def is_loopback(address: str) -> bool:
+    host = _split(address)[0]
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def _split(address: str) -> tuple[str, str]:
+    host, _, port = address.rpartition("://")[2].rpartition(":")
+    return host.strip("[]"), port
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would keep trying for many minutes."""
+    if address == "auto":
+        return
+    import socket
+
+    host, port = _split(address)
+    if not (host and port.isdecimal() and int(port) < 2**16):
+        raise InputError(f"a cluster's address is HOST:PORT or auto, got {address!r}")
+    try:
+        socket.create_connection((host, int(port)), timeout=10).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"no Ray cluster answers at {address}: {error}") from None
 
 
 def ray_is_running() -> bool:

@@ -2,6 +2,9 @@
 
 import json
 import math
+import platform
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +13,28 @@ from islands.store.files import write_atomically
 
 FORMAT = 1
 INFO = "run.json"
+_PACKAGES = (
+    "islands",
+    "numpy",
+    "numba",
+    "llvmlite",
+    "scipy",
+    "moocore",
+    "networkx",
+    "pyarrow",
+    "ray",
+)
 _KEYS = {
     "status": str, "spec": dict, "islands": list, "problem": dict, "edges": list, "rows": dict,
     "evals": int, "epochs": int, "failures": int, "retries": int, "search_seconds": int | float,
 }  # fmt: skip
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of the packages that a result depends on."""
+    found = {name: metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | found
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:

@@ -1,10 +1,8 @@
 """Where a run's records go as it runs: into a folder, or into memory."""
 
-import platform
 import shutil
 from collections import defaultdict
-from functools import cache, partial
-from importlib import metadata
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,7 @@ from islands.engine.ledger import Round
 from islands.spec.plan import Plan
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
 from islands.store.files import write_batches, writing
-from islands.store.info import FORMAT, write_info
+from islands.store.info import FORMAT, versions, write_info
 from islands.store.journal import JOURNALS, Journal
 from islands.store.result import Result, read_stored
 from islands.store.tables import Rows
@@ -159,13 +157,3 @@ class FolderWriter(Writer):
         for name, batch in self._answers(coordinator, outlook).items():
             write_batches(self._folder / f"{name}.arrow", batch.schema, [batch])
         write_info(self._folder, self.info)
-
-
-@cache
-def versions() -> dict[str, str]:
-    """Of the packages that a result depends on."""
-    packages = ("islands", "numpy", "numba", "llvmlite", "scipy", "moocore", "networkx")
-    packages += ("pyarrow", "ray")  # type: ignore[assignment]
-    return {"python": platform.python_version()} | {
-        name: metadata.version(name) for name in packages
-    }

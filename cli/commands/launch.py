@@ -1,0 +1,71 @@
+"""`islands launch`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from islands.cli import flags
+from islands.cli.console import reserve_stdout
+from islands.placement.request import DEFAULT_WAIT, Placement
+from islands.problems.errors import InputError
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+def launch(
+    spec: Annotated[Path | None, Argument(metavar="[SPEC.toml]", show_default=False)] = None,
+    problem: Annotated[str | None, _flag("NAME", "A built-in one, or FILE.py:FUNCTION.")] = None,
+    dim: Annotated[str | None, _flag("N", "The number of variables.")] = None,
+    bounds: Annotated[str | None, _flag("LO:HI", "Each variable's range: --bounds=-5:5.")] = None,
+    vectorized: Annotated[
+        bool, Option("--vectorized", help="The function takes many points, one in each row.")
+    ] = False,
+    algorithm: Annotated[
+        str | None, _flag("A,B,...", "Dealt round the islands; auto if left out.")
+    ] = None,
+    islands: Annotated[str | None, _flag("N", "How many islands.")] = None,
+    population: Annotated[str | None, _flag("N", "The size of each island.")] = None,
+    topology: Annotated[str | None, _flag("NAME", "Who sends migrants to whom.")] = None,
+    interval: Annotated[
+        str | None, _flag("N", "An island's evaluations between exchanges.")
+    ] = None,
+    evals: Annotated[str | None, _flag("N", "The budget of all islands, as in 1e6.")] = None,
+    target: Annotated[str | None, _flag("F", "Stop at a value this good.")] = None,
+    seed: Annotated[str | None, _flag("N", "Drawn and recorded if left out.")] = None,
+    sets: flags.Sets = None,
+    out: Annotated[Path | None, _flag("DIR", "The run's folder; under runs/ if left out.")] = None,
+    workers: flags.Workers = None,
+    address: flags.Address = None,
+    cpus: flags.Cpus = None,
+    resources: flags.Resources = None,
+    wait: flags.Wait = DEFAULT_WAIT,
+    as_json: flags.Json = False,
+) -> None:
+    """Run an archipelago. Flags override the spec file."""
+    if spec is None and problem is None and not any(s.startswith("problem") for s in sets or ()):
+        raise InputError(
+            "name a spec file or a problem, as in `islands launch --problem rastrigin`; "
+            "`islands init` writes a spec to start from"
+        )
+    placement = Placement(workers, address, cpus, flags.parse_resources(resources), wait)
+    if as_json:
+        reserve_stdout()  # a model may print as soon as it is imported
+    from islands.cli.watching import watch
+    from islands.launching import plan_of, start
+    from islands.spec.overrides import parse_setting
+
+    given = {
+        "problem.name": problem, "problem.dim": dim, "problem.bounds": bounds,
+        "problem.vectorized": vectorized or None, "islands.algorithm": algorithm,
+        "islands.count": islands, "islands.population": population,
+        "migration.topology": topology, "migration.interval": interval,
+        "stop.evals": evals, "stop.target": target, "seed": seed,
+    }  # fmt: skip
+    changes = {key: value for key, value in given.items() if value is not None}
+    plan = plan_of(spec or {}, changes | dict(map(parse_setting, sets or ())))
+    out = out or flags.fresh_folder("runs", plan.problem.name)
+    watch(partial(start, plan, out, placement, spec_file=spec), as_json)

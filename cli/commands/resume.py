@@ -1,0 +1,34 @@
+"""`islands resume`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from islands.cli import flags
+from islands.cli.console import reserve_stdout
+from islands.placement.request import DEFAULT_WAIT, Placement
+
+
+def resume(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    evals: Annotated[str | None, Option(metavar="N", help="A new, larger total budget.")] = None,
+    force: Annotated[
+        bool, Option("--force", help="Go on although the objective's files have changed.")
+    ] = False,
+    workers: flags.Workers = None,
+    address: flags.Address = None,
+    cpus: flags.Cpus = None,
+    resources: flags.Resources = None,
+    wait: flags.Wait = DEFAULT_WAIT,
+    as_json: flags.Json = False,
+) -> None:
+    """Carry on a stopped run, or extend a finished one."""
+    placement = Placement(workers, address, cpus, flags.parse_resources(resources), wait)
+    if as_json:
+        reserve_stdout()
+    from islands.cli.watching import watch
+    from islands.launching import carry_on
+
+    watch(partial(carry_on, folder, evals, None, force, placement), as_json)

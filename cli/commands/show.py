@@ -1,0 +1,25 @@
+"""`islands show`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from islands.cli import flags
+from islands.cli.commands.study import show_study
+
+
+def show(folder: Annotated[Path, Argument(metavar="DIR")], as_json: flags.Json = False) -> None:
+    """Summarise a run or a study, also while it is running."""
+    if (folder / "study.json").exists():
+        show_study(folder, as_json)
+        return
+    from islands.cli.summary import describe, describe_islands
+    from islands.store.info import to_json
+    from islands.store.result import load
+
+    result = load(folder)
+    if as_json:
+        print(to_json(result.summary()))
+    else:
+        print(describe(result), describe_islands(result), sep="\n\n")

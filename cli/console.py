@@ -1,0 +1,58 @@
+"""Messages go to stderr, so that stdout holds results only."""
+
+import logging
+import os
+import re
+import sys
+from functools import cache
+from typing import TYPE_CHECKING, Any, TextIO
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    console: Console
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str) -> None:
+    """Write a line as it is. While a live display runs, it goes above that."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Text from a model or a stored run must not steer the terminal."""
+    return _CONTROLS.sub("?", text)
+
+
+def show_log() -> None:
+    log = logging.getLogger("islands")
+    log.handlers, log.propagate = [_Saying()], False
+    log.setLevel(logging.INFO)
+
+
+@cache
+def reserve_stdout() -> TextIO:
+    """The real stdout. Whatever else prints from now on, in C or in a child too, goes to stderr."""
+    sys.stdout.flush()
+    reserved = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
+    os.dup2(2, 1)
+    return reserved
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=True, highlight=False)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "console":  # made on first use, as importing Rich takes a tenth of a second
+        return _console()
+    raise AttributeError(name)

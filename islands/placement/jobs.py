@@ -1,0 +1,67 @@
+"""Many independent jobs, such as a study's runs, on as many workers as there are."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+from typing import TypeVar
+
+from islands.placement.cargo import Cargo
+from islands.placement.cpus import usable_cpus
+from islands.placement.request import WORTH_RAY, Placement
+from islands.problems.errors import InputError, RunError
+
+Job = TypeVar("Job")
+Done = TypeVar("Done")
+
+log = logging.getLogger("islands")
+
+
+def run_jobs(
+    function: Callable[[Job], Done], jobs: Sequence[Job], placement: Placement
+) -> Generator[tuple[int, Done | RunError], None, None]:
+    """Yield each job's index and result as it ends. Closing the generator stops the workers.
+
+    `function` goes to each worker once. Left to choose, we move to Ray when that will pay.
+    """
+    with _terminating_as_interrupt():
+        cargo = Cargo.pack(function) if placement.starts_on_ray else None
+        may_move = placement.workers is None and usable_cpus() > 1
+        done, began = 0, perf_counter()
+        while cargo is None and done < len(jobs):
+            yield done, function(jobs[done])
+            done += 1
+            ahead = (perf_counter() - began) / done * (len(jobs) - done)
+            if may_move and ahead > WORTH_RAY and len(jobs) - done > 1 and _settled(began, done):
+                may_move, cargo = False, _pack_if_possible(function)
+        if cargo is not None:
+            from islands.placement.ray.pool import run_on_ray
+
+            yield from run_on_ray(cargo, dict(list(enumerate(jobs))[done:]), placement)
+
+
+def _settled(began: float, done: int) -> bool:
+    """The first job loads kernels, so it alone says little unless it is long."""
+    return perf_counter() - began > (WORTH_RAY / 3 if done == 1 else 2)
+
+
+def _pack_if_possible(function: object) -> Cargo | None:
+    try:
+        return Cargo.pack(function)
+    except InputError as error:
+        log.warning("Staying in this process: %s", error)
+        return None
+
+
+@contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)

@@ -1,0 +1,263 @@
+"""Islands on Ray actors, which may die or be joined by more at any moment.
+
+Each reply brings snapshots of the islands that changed. So the driver always has every island as
+of its last accepted reply, and replacing an actor is no more than moving its islands.
+"""
+
+import logging
+import pickle
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+import ray
+
+from islands.engine.coordinator import Coordinator
+from islands.placement.cargo import Cargo
+from islands.placement.process import announce_compiling
+from islands.placement.ray import layout
+from islands.placement.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, Evaluator
+from islands.placement.ray.roster import Roster, Seat
+from islands.placement.ray.session import Patience, capacity, reservation
+from islands.placement.ray.tasks import Lost, Tasks, ended, result_of
+from islands.placement.ray.worker import Assignment, Receipt, Worker, revive, snapshot
+from islands.placement.request import WORTH_RAY, Placement
+from islands.problems.errors import RunError
+
+REVIEW = 1.0  # seconds between two looks at the cluster's nodes
+GRACE = 10.0  # seconds for which the start waits for one more actor
+DRAIN = 1.0  # seconds for which an early stop waits for replies
+SECONDS_PER_SEAT = 0.008  # an order's least length grows with the actors, to spare the driver
+
+log = logging.getLogger("islands")
+
+
+class RayCrew:
+    interruptible = False
+
+    def __init__(
+        self, coordinator: Coordinator, cargo: Cargo, placement: Placement, pace: float | None
+    ) -> None:
+        """`pace` is the seconds that an evaluation takes, if that is known."""
+        self.compiling = 0.0
+        self._coordinator, self._placement, self._pace = coordinator, placement, pace
+        self._cargo, self._stored_cargo = cargo, ray.put(cargo)
+        self._capacity = capacity(placement.needs)
+        self._layout = layout.choose(coordinator.plan, placement, self._capacity, pace)
+        self._patience = Patience(placement)
+        self._reviewed = perf_counter()
+        self._seats: list[Seat] = []
+        self._roster = Roster(len(coordinator.islands))
+        self._calls: dict[Any, Seat] = {}
+        self._snapshots = [snapshot(island) for island in coordinator.islands]
+        self._ungathered: set[int] = set()
+        self._holders: dict[int, Seat] = {}
+        self._deaths: dict[int, int] = {}  # in a row, for each island; -1 counts failed starts
+        self._isolate = False
+        self._evaluating, self._evals = 0.0, 0
+        self._said: set[str] = set()
+
+    @property
+    def workers(self) -> int:
+        return max(1, min(self._layout.workers, self._capacity))
+
+    def start(self, signalled: Callable[[], bool]) -> None:
+        """Wait for the actors that there is room for, so that all begin together."""
+        self._hire()
+        last, count = perf_counter(), 0
+        while not signalled():
+            self._collect(0.1)
+            self._review()
+            if count != (count := len(self._roster.seats)):
+                last = perf_counter()
+            enough = count >= min(self._layout.hosts, self._capacity)
+            if count and self._capacity and (enough or perf_counter() - last > GRACE):
+                self._roster.deal(list(self._roster.seats))
+                if self._layout.fans_out:
+                    self._warm_up(signalled)
+                self._announce()
+                return
+
+    def step(self, seconds: float) -> bool:
+        """Hand out orders, and wait so long at most for a reply. False if nothing is left to do."""
+        coordinator = self._coordinator
+        longest = coordinator.plan.spec.record.checkpoint_seconds / 4
+        length = max(seconds, min(len(self._seats) * SECONDS_PER_SEAT, longest))
+        for seat in self._roster.seats:
+            if seat.order is None:
+                self._dispatch(seat, length)
+        working = any(seat.order for seat in self._seats)
+        if not working and not any(map(coordinator.can_run, range(len(self._snapshots)))):
+            return False
+        self._collect(seconds)
+        self._review()
+        return True
+
+    def drain(self) -> None:
+        """Before stopping early: take the replies that are about to come."""
+        deadline = perf_counter() + DRAIN
+        while any(seat.order for seat in self._seats) and (left := deadline - perf_counter()) > 0:
+            self._collect(left)
+
+    def gather(self) -> None:
+        """Bring the coordinator's islands up to date."""
+        islands, blueprint = self._coordinator.islands, self._coordinator.blueprint
+        while self._ungathered:
+            index = self._ungathered.pop()
+            islands[index] = revive(blueprint, index, self._snapshots[index])
+
+    def close(self) -> None:
+        for seat in list(self._seats):
+            self._dismiss(seat)
+
+    def _dispatch(self, seat: Seat, seconds: float) -> None:
+        holders = self._holders
+        free = [i for i in seat.islands if not _in_use(holders.get(i), i)]
+        if not any(map(self._coordinator.can_run, free)):
+            return
+        newcomers = [i for i in free if i not in seat.holds or holders[i] is not seat]
+        holders.update(dict.fromkeys(newcomers, seat))
+        seat.holds, seat.order = set(free), self._coordinator.order(free, seconds)
+        snapshots = {i: self._snapshots[i] for i in newcomers}
+        message = Assignment(seat.order, snapshots, self._layout.slots, self._layout.width)
+        self._calls[seat.actor.advance.remote(pickle.dumps(message, 5))] = seat
+
+    def _collect(self, seconds: float) -> None:
+        for call in ended(self._calls, seconds):
+            if (seat := self._calls.pop(call, None)) is None:
+                continue
+            result = result_of(call)
+            if isinstance(result, Lost):
+                self._replace(seat)
+            elif isinstance(result, RunError):
+                raise result
+            elif seat.ready:
+                self._accept(seat, result)
+            else:
+                self._welcome(seat, result)
+
+    def _accept(self, seat: Seat, receipt: Receipt) -> None:
+        coordinator, reply = self._coordinator, receipt.reply
+        assert seat.order is not None
+        for index, saved in receipt.snapshots.items():
+            progress = reply.standings[index].evals - coordinator.standings[index].evals
+            self._evals += progress
+            self._snapshots[index] = saved
+            self._ungathered.add(index)
+            if progress:
+                self._deaths.pop(index, None)
+        coordinator.accept(seat.order, reply)
+        seat.order = None
+        self._evaluating += reply.evaluating
+        self.compiling = max(self.compiling, receipt.compiling)
+        if receipt.cold:
+            announce_compiling()
+        if reply.error:
+            raise RunError(reply.error)
+        if seat not in self._roster.seats:
+            self._dismiss(seat)
+
+    def _welcome(self, seat: Seat, mismatches: list[str]) -> None:
+        for mismatch in mismatches:
+            self._warn_once(f"{mismatch}, so the result may depend on where the islands run")
+        self._deaths.pop(-1, None)
+        seat.ready = True
+        outdated = [other for other in self._roster.seats if other.fans_out != seat.fans_out]
+        self._roster.leave(outdated)
+        self._roster.join(seat)
+        for other in outdated:
+            if other.order is None:
+                self._dismiss(other)
+
+    def _replace(self, seat: Seat) -> None:
+        victims = list(seat.order.limits) if seat.order else [-1]
+        self._dismiss(seat)
+        self._deaths |= {index: self._deaths.get(index, 0) + 1 for index in victims}
+        deaths = max(self._deaths[index] for index in victims)
+        if victims == [-1]:  # one lost node takes all of its starting actors along
+            deaths //= self._layout.hosts
+        if deaths >= GIVE_UP_AFTER:
+            what = "while starting" if victims == [-1] else f"on island {victims[0]}"
+            raise RunError(f"{deaths} workers in a row died {what}; are they out of memory?")
+        if deaths >= ISOLATE_AFTER and victims != [-1] and not self._isolate:
+            self._isolate = True
+            log.warning("Workers keep dying, so new ones evaluate in a child process.")
+        else:
+            log.warning("A worker was lost; its islands go on from their last state.")
+        if self._isolate:  # the point that kills must not go to an unprotected neighbour
+            for other in [it for it in self._seats if not it.isolated]:
+                self._dismiss(other)
+        self._hire()
+
+    def _dismiss(self, seat: Seat) -> None:
+        ray.kill(seat.actor)
+        seat.order = None
+        self._seats.remove(seat)
+        self._roster.leave([seat])
+        self._calls = {call: it for call, it in self._calls.items() if it is not seat}
+
+    def _hire(self) -> None:
+        wanted, placement = self._layout, self._placement
+        spread = {"num_cpus": 0, "scheduling_strategy": "SPREAD"}
+        options = spread if wanted.fans_out else reservation(placement.needs)
+        for _ in range(wanted.hosts - sum(s.fans_out == wanted.fans_out for s in self._seats)):
+            seat = Seat(_ACTOR.options(**options).remote(), wanted.fans_out, self._isolate)
+            call = seat.actor.prepare.remote(
+                self._stored_cargo, placement, seat.fans_out, seat.isolated
+            )
+            self._seats.append(seat)
+            self._calls[call] = seat
+
+    def _review(self) -> None:
+        """Follow the cluster's size, and what is known of an evaluation's cost."""
+        if perf_counter() - self._reviewed < REVIEW:
+            return
+        self._reviewed = perf_counter()
+        self._capacity = capacity(self._placement.needs)
+        self._patience.check(self._capacity, working=bool(self._roster.seats))
+        coordinator, current = self._coordinator, self._layout
+        if self._evals:
+            self._pace = max(self._evaluating - self.compiling * current.hosts, 0) / self._evals
+        wanted = layout.choose(coordinator.plan, self._placement, self._capacity, self._pace)
+        ahead = (coordinator.plan.spec.stop.evals - coordinator.evals) * (self._pace or 0)
+        if current.fans_out:
+            self._layout = wanted._replace(fans_out=True, hosts=current.hosts)
+        elif not wanted.fans_out:
+            self._layout = wanted
+        elif ahead / current.hosts > WORTH_RAY:
+            self._layout = wanted
+            for seat in [seat for seat in self._seats if not seat.ready]:
+                self._dismiss(seat)
+            self._announce()
+        else:
+            self._layout = current._replace(hosts=min(wanted.slots, len(self._snapshots)))
+        self._hire()
+
+    def _warm_up(self, signalled: Callable[[], bool]) -> None:
+        """Start the processes that will evaluate."""
+        evaluator = Evaluator(self._coordinator.plan.problem, self._placement.threads)
+        tasks: Tasks[None] = Tasks(Cargo.pack(evaluator), self._placement.needs)
+        for _ in range(self.workers):
+            tasks.submit(None, None, False)
+        last = perf_counter()
+        while tasks.running and not signalled() and perf_counter() - last < 3 * GRACE:
+            last = perf_counter() if tasks.finished(0.1) else last
+
+    def _announce(self) -> None:
+        islands, chosen = len(self._snapshots), self._layout
+        hosts = min(chosen.hosts, max(self._capacity, 1))
+        where = f"Running {islands:,} island{'s' * (islands > 1)} on {hosts:,} Ray actor"
+        spread = f"; evaluations fan out over {self.workers:,} workers" * chosen.fans_out
+        log.info("%s%s%s.", where, "s" * (hosts > 1), spread)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            log.warning(text)
+
+
+_ACTOR: Any = ray.remote(Worker)
+
+
+def _in_use(holder: Seat | None, island: int) -> bool:
+    return holder is not None and holder.order is not None and island in holder.order.limits

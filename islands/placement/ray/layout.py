@@ -1,0 +1,38 @@
+"""How many actors a run gets, and whether they evaluate or fan their batches out."""
+
+import math
+from typing import NamedTuple
+
+from islands.placement.request import Placement
+from islands.spec.plan import Plan
+
+SLOW = 0.005  # seconds an evaluation, from which a task for it costs little in comparison
+SLOTS_PER_HOST = 32  # that one actor keeps busy with slow evaluations
+
+
+class Layout(NamedTuple):
+    hosts: int
+    fans_out: bool
+    slots: int  # evaluations at a time
+    width: int  # tasks at a time for each host
+
+    @property
+    def workers(self) -> int:
+        return self.slots if self.fans_out else self.hosts
+
+
+def choose(plan: Plan, placement: Placement, capacity: int, pace: float | None) -> Layout:
+    """For a cluster with room for `capacity` evaluations, of `pace` seconds if that is known."""
+    limit = None if placement.cpus else placement.workers
+    slots, islands = limit or max(capacity, 1), len(plan.recipes)
+    hosts = min(islands, slots, placement.workers or slots)
+    if pace is not None and pace > SLOW:
+        loads = set(plan.weights)
+        uneven = islands % hosts or len(loads) > 1 or plan.spec.migration.shares == "adaptive"
+        fans_out = slots > hosts or (slots > 1 and bool(uneven))
+        hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST)) if fans_out else hosts
+    else:  # a first population must not wait for a measurement
+        fans_out = slots > hosts and plan.problem.compiled() is None
+    # Ray's own queue hides a task's latency, unless we must leave room for others.
+    width = math.ceil(slots / hosts) if limit and limit < capacity else 2 * slots
+    return Layout(hosts, fans_out, slots, width)

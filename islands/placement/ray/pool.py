@@ -1,0 +1,51 @@
+"""Independent jobs as Ray tasks."""
+
+import logging
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from time import perf_counter
+from typing import Any
+
+from islands.placement.cargo import Cargo
+from islands.placement.ray.session import Patience, capacity, session
+from islands.placement.ray.tasks import Lost, Tasks
+from islands.placement.request import Placement
+from islands.problems.errors import RunError
+
+TRIES = 3
+REVIEW = 1.0  # seconds between two looks at the cluster's nodes
+
+
+def run_on_ray(
+    function: Cargo, jobs: Mapping[int, Any], placement: Placement
+) -> Iterator[tuple[int, Any]]:
+    placement.check()
+    with session(placement):
+        tasks: Tasks[int] = Tasks(function, placement.needs)
+        waiting, deaths, patience = deque(jobs), Counter[int](), Patience(placement)
+        room, reviewed = capacity(placement.needs), perf_counter()
+        workers = min(placement.workers or room, room)
+        logging.getLogger("islands").info(
+            "Running on %d Ray worker%s.", workers, "s" * (workers != 1)
+        )
+        try:
+            while waiting or tasks.running:
+                if perf_counter() - reviewed > REVIEW:
+                    room, reviewed = capacity(placement.needs), perf_counter()
+                    patience.check(room, working=True)
+                limited = placement.workers and placement.workers < room
+                while waiting and len(tasks.running) < (
+                    (limited and placement.workers) or 2 * room or 1
+                ):
+                    tasks.submit(index := waiting.popleft(), jobs[index])
+                for index, result in tasks.finished(0.25):
+                    if not isinstance(result, Lost):
+                        yield index, result
+                        continue
+                    deaths[index] += 1
+                    if deaths[index] < TRIES:
+                        waiting.appendleft(index)
+                    else:
+                        yield index, RunError(f"its worker died {TRIES} times")
+        finally:
+            tasks.cancel()

@@ -1,0 +1,72 @@
+"""Calling one function many times, in Ray tasks that each process unpacks it for only once."""
+
+import pickle
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from islands.placement.cargo import Cargo, missing_package
+from islands.placement.ray.session import reservation
+from islands.problems.errors import RunError
+
+Label = TypeVar("Label")
+
+
+class Lost(RunError):
+    """The process or the node died. The same call may well succeed on another."""
+
+
+class Tasks(Generic[Label]):
+    """The calls under way, each with a label of the caller's. Nothing is retried here."""
+
+    def __init__(self, function: Cargo, needs: Mapping[str, float]) -> None:
+        self._cargo = function.key, [ray.put(function)]  # in a list, or Ray would fetch it always
+        self._task = ray.remote(max_retries=0, max_calls=0, **reservation(needs))(_call)
+        self.running: dict[Any, Label] = {}
+
+    def submit(self, label: Label, *arguments: Any) -> None:
+        self.running[self._task.remote(*self._cargo, pickle.dumps(arguments, 5))] = label
+
+    def finished(self, seconds: float) -> list[tuple[Label, Any]]:
+        """Wait at most so long for a call to end. Gives results, or a `RunError` in their place."""
+        return [(self.running.pop(call), result_of(call)) for call in ended(self.running, seconds)]
+
+    def cancel(self, unwanted: Callable[[Label], bool] = lambda label: True) -> None:
+        for call in [call for call, label in self.running.items() if unwanted(label)]:
+            del self.running[call]
+            with suppress(RayError):
+                ray.cancel(call, force=True)
+
+
+def ended(calls: Mapping[Any, Any], seconds: float) -> list[Any]:
+    """All of the calls that have ended, after waiting at most so long for the first."""
+    first, rest = ray.wait(list(calls), timeout=max(seconds, 0))
+    return first + (ray.wait(rest, num_returns=len(rest), timeout=0)[0] if first and rest else [])
+
+
+def result_of(call: Any) -> Any:
+    """What an ended call returned in pickled form, or else a `RunError` on why it did not."""
+    try:
+        return pickle.loads(ray.get(call))
+    except RayError as error:
+        if missing := re.search(r"No module named '([^']+)'", str(error)):
+            return RunError(missing_package(missing[1]))
+        if not isinstance(error, RayTaskError) or isinstance(error.cause, RayError):
+            return Lost(type(error).__name__)
+        if isinstance(error.cause, RunError):
+            return RunError(str(error.cause))
+        return RunError(f"a worker raised an exception:\n{error.traceback_str}".rstrip())
+
+
+_unpacked: dict[str, Callable[..., Any]] = {}
+
+
+def _call(key: str, cargo: list[Any], arguments: bytes) -> bytes:
+    if key not in _unpacked:
+        _unpacked.clear()  # an earlier run's, on a Ray that outlives it
+        _unpacked[key] = ray.get(cargo[0]).unpack()
+    return pickle.dumps(_unpacked[key](*pickle.loads(arguments)), 5)

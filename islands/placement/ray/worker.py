@@ -1,0 +1,73 @@
+"""The actor that hosts islands. It keeps nothing that the driver could not give another."""
+
+import pickle
+from typing import NamedTuple
+
+from islands.engine.blueprint import Blueprint
+from islands.engine.host import Host
+from islands.engine.island import Island
+from islands.engine.messages import Order, Reply
+from islands.placement.cargo import Cargo
+from islands.placement.process import Compiler, Threads, with_threads
+from islands.placement.ray.fanout import Evaluator, FanOutHost
+from islands.placement.request import Placement
+
+
+class Assignment(NamedTuple):
+    """An order for exactly the islands that it has limits for."""
+
+    order: Order
+    newcomers: dict[int, bytes]  # snapshots of those that the worker does not hold yet
+    slots: int
+    width: int  # the most tasks at a time, where batches fan out
+
+
+class Receipt(NamedTuple):
+    reply: Reply
+    snapshots: dict[int, bytes]  # of the islands that changed
+    compiling: float  # seconds so far
+    cold: bool
+
+
+def snapshot(island: Island) -> bytes:
+    return pickle.dumps(island.save(), 5)
+
+
+def revive(blueprint: Blueprint, index: int, saved: bytes) -> Island:
+    island = blueprint.island(index)
+    island.restore(pickle.loads(saved))
+    return island
+
+
+class Worker:
+    """Messages are our own pickles, since arrays that Ray delivers are read-only."""
+
+    def prepare(self, cargo: Cargo, placement: Placement, fans_out: bool, isolate: bool) -> bytes:
+        """Gives the packages whose versions differ from the driver's."""
+        problem, blueprint = cargo.unpack()
+        Threads().limit(1)
+        self._compiler = Compiler()
+        self._host: Host
+        problem = problem.isolated() if isolate else problem
+        if fans_out:
+            evaluator = Cargo.pack(Evaluator(problem, placement.threads))
+            evaluator = evaluator._replace(key=f"{cargo.key}-{isolate}", path=cargo.path)
+            self._host = FanOutHost(blueprint, problem, evaluator, placement.needs)
+        else:
+            self._host = Host(blueprint, with_threads(problem, placement.threads))
+        return pickle.dumps(list(cargo.mismatches().values()))
+
+    def advance(self, message: bytes) -> bytes:
+        host, (order, newcomers, slots, width) = self._host, pickle.loads(message)
+        if isinstance(host, FanOutHost):
+            host.slots, host.width = slots, width
+        with self._compiler.watching():
+            for index in [i for i in host.islands if i in newcomers or i not in order.limits]:
+                host.release(index)
+            for index, saved in newcomers.items():
+                host.adopt(revive(host.blueprint, index, saved))
+            reply = host.advance(order)
+        snapshots = {index: snapshot(host.islands[index]) for index in reply.standings}
+        return pickle.dumps(
+            Receipt(reply, snapshots, self._compiler.seconds, self._compiler.cold), 5
+        )
