@@ -91,7 +91,7 @@ def _levels(size: int, dim: int) -> int:
 def _check_orthogonal(setup: Setup) -> None:
     dim = setup.space.dim
     rows = _levels(setup.size, dim) ** 2
-    needs = f"the orthogonal start needs {rows:,} points for {setup.size} members of {dim} variables"
+    needs = f"an orthogonal start needs {rows:,} points for {setup.size} members of {dim} variables"
     if rows > setup.budget:
         raise InputError(f"{needs}, but an island has {setup.budget:,} evaluations")
     if rows * dim > _MOST_NUMBERS:

@@ -54,8 +54,8 @@ class Engine(Algorithm):
 
     @classmethod
     def default_size(cls, space: Space, options: EngineOptions, budget: int) -> int:
-        """The papers' sizes, or fewer where the budget would not last for 30 generations."""
-        return 16 if options.guide else min(100, max(20, budget // 30))
+        """The papers' sizes, or fewer where the budget would not last for their 250 generations."""
+        return 16 if options.guide else min(100, max(20, budget // 250))
 
     @classmethod
     def minimum_size(cls, space: Space, options: EngineOptions) -> int:
