@@ -69,7 +69,11 @@ def run_plan(plan: Plan, starting_points: Floats | None = None) -> Result:
     """Run in this process, without files."""
     if starting_points is None:
         starting_points = plan.spec.problem.starting_points(plan.problem)
-    return Run(plan, starting_points, Writer(plan), Placement(workers=0)).execute()
+    run = Run(plan, starting_points, Writer(plan), Placement(workers=0))
+    result = run.execute()
+    if run._signalled:  # too late for this run, but the caller has more to do
+        raise KeyboardInterrupt
+    return result
 
 
 class Run:
