@@ -36,7 +36,8 @@ section:first-of-type { border-top: 4px solid var(--accent); }
 p { margin: 6px 0; max-width: 56em; overflow-wrap: anywhere; }
 .lead { font-size: 22px; font-weight: 600; line-height: 1.35; }
 .note { color: var(--soft); font-size: 13.5px; max-width: 64em; }
-.warning { padding: 8px 14px; background: #fdf1e7; border-left: 4px solid #d55e00; max-width: none; }
+.warning { padding: 8px 14px; background: #fdf1e7; border-left: 4px solid #d55e00;
+  max-width: none; }
 dl { display: flex; flex-wrap: wrap; gap: 10px 40px; margin: 16px 0 4px; padding-top: 14px;
   border-top: 1px solid var(--line); }
 dt { color: var(--soft); font-size: 12.5px; }

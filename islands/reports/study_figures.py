@@ -159,7 +159,7 @@ def critical_difference(study: Study) -> Picture | None:
         axes.plot([rank, rank, x], [0, y, y], color=SOFT, linewidth=0.9, clip_on=False)
         name = label(comparison.names[i], 34)
         axes.annotate(
-            f"{name}  {rank:.2f}" if left else f"{rank:.2f}  {name}", (x, y),
+            f"{name} ({rank:.2f})", (x, y),
             (-6 if left else 6, 0), textcoords="offset points", va="center",
             ha="right" if left else "left", annotation_clip=False,
         )  # fmt: skip
@@ -173,7 +173,7 @@ def critical_difference(study: Study) -> Picture | None:
     return Picture(
         figure,
         f"Friedman's mean ranks over {blocks} {over}. A bar joins configurations that Nemenyi's "
-        "test cannot tell apart; it is more cautious than the pairwise tests.",
+        "test cannot tell apart. The verdict rests on the pairwise tests, which may see more.",
     )
 
 
@@ -288,6 +288,7 @@ def topologies(study: Study) -> Picture | None:
     down = math.ceil(len(shown) / across)
     side = min(3.0, 9.2 / across)
     figure = drawing.blank(down * (side + 0.2) + 0.4)
+    figure.set_layout_engine("constrained", wspace=0.12, hspace=0.06)
     kinds = {name: None for i in shown for name in study.algorithms(0, i)}
     colours = {name: drawing.colour(k) for k, name in enumerate(kinds)}
     for place, (i, flow) in enumerate(zip(shown, flows, strict=True), 1):

@@ -48,7 +48,7 @@ class Comparison:
 
     @cached_property
     def blocks(self) -> Floats:
-        """Friedman's: a row of medians for each problem, or with one problem a row for each seed."""
+        """Friedman's: a row of medians for each problem, or else a row for each seed."""
         if len(self.contests) == 1:
             return self.contests[0].places.T
         everyone = list(range(len(self.names)))

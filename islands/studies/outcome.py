@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,7 @@ from islands.store.result import Result
 from islands.studies.traces import Trace, spaced
 
 CURVE_POINTS = 60
-
-
-def _floats() -> Any:
-    return field(default_factory=lambda: np.zeros(0))
-
-
-def _ints() -> Any:
-    return field(default_factory=lambda: np.zeros(0, np.int64))
+_NO_FLOATS, _NO_INTS = partial(np.zeros, 0), partial(np.zeros, 0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +31,19 @@ class Outcome:
     failures: int = 0
     violation: float = math.inf
     seconds: float = 0.0
-    f: Floats = _floats()  # the best value, or the rows of the front one after another
-    improved_evals: Ints = _ints()
-    improved_value: Floats = _floats()
-    improved_island: Ints = _ints()
-    credit: Ints = _ints()
-    curve_evals: Ints = _ints()
-    diversity: Floats = _floats()
-    distance: Floats = _floats()
-    edge_source: Ints = _ints()
-    edge_target: Ints = _ints()
-    edge_sent: Ints = _ints()
-    edge_accepted: Ints = _ints()
-    graph: Floats = _floats()  # the fields of `Metrics`
+    f: Floats = field(default_factory=_NO_FLOATS)  # the best value, or the front row by row
+    improved_evals: Ints = field(default_factory=_NO_INTS)
+    improved_value: Floats = field(default_factory=_NO_FLOATS)
+    improved_island: Ints = field(default_factory=_NO_INTS)
+    credit: Ints = field(default_factory=_NO_INTS)
+    curve_evals: Ints = field(default_factory=_NO_INTS)
+    diversity: Floats = field(default_factory=_NO_FLOATS)
+    distance: Floats = field(default_factory=_NO_FLOATS)
+    edge_source: Ints = field(default_factory=_NO_INTS)
+    edge_target: Ints = field(default_factory=_NO_INTS)
+    edge_sent: Ints = field(default_factory=_NO_INTS)
+    edge_accepted: Ints = field(default_factory=_NO_INTS)
+    graph: Floats = field(default_factory=_NO_FLOATS)  # the fields of `Metrics`
 
     @classmethod
     def of(cls, key: str, result: Result, graph: Sequence[float]) -> "Outcome":

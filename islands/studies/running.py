@@ -19,7 +19,7 @@ from islands.spec import overrides
 from islands.spec.files.reading import read_spec
 from islands.store import info as run_info
 from islands.store.files import FolderLock
-from islands.store.writer import versions
+from islands.store.info import versions
 from islands.studies import store
 from islands.studies.design import Cell, Design, budget
 from islands.studies.outcome import Outcome

@@ -1,5 +1,6 @@
 """The tables of a study: who won, and why."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,15 @@ from islands.studies.comparison import Comparison
 from islands.studies.contest import Contest
 from islands.studies.outcome import Outcome
 from islands.studies.sheets import (
-    Column, Row, Sheet, column, count, number, p_value, percent, text_column,
+    Column,
+    Row,
+    Sheet,
+    column,
+    count,
+    number,
+    p_value,
+    percent,
+    text_column,
 )  # fmt: skip
 
 if TYPE_CHECKING:
@@ -116,8 +125,8 @@ def topologies(study: "Study") -> Sheet:
         row |= {name: _middle(graphs[:, k]) for k, name in enumerate(Metrics._fields)}
         sent = sum(int(run.edge_sent.sum()) for run in runs)
         row["accepted"] = sum(int(run.edge_accepted.sum()) for run in runs) / sent if sent else None
-        row["within"] = _middle(np.array([run.diversity.mean() for run in runs]))
-        row["between"] = _middle(np.array([run.distance.mean() for run in runs]))
+        row["within"] = _middle(np.array([_halfway(run, run.diversity) for run in runs]))
+        row["between"] = _middle(np.array([_halfway(run, run.distance) for run in runs]))
         rows.append(row)
     columns = [_RANK, _NAME]
     columns += [column(name.replace("_", " "), name) for name in Metrics._fields]
@@ -126,7 +135,7 @@ def topologies(study: "Study") -> Sheet:
     note = (
         "Medians over runs. Takeover counts the exchanges until one elite, passed along with no "
         "search, is on every island. Accepted is the share of migrants that stayed. Within and "
-        "between are the diversity in and among islands, averaged over a run, in sides of the box."
+        "between are the diversity in and among islands halfway through a run, in sides of the box."
     )
     return Sheet("Graphs and diversity", note, columns, rows)
 
@@ -241,14 +250,16 @@ def _results(contest: Contest, comparison: Comparison) -> list[Row]:
 
 def _success_note(study: "Study") -> str:
     contests = study.comparison.contests
+    counted = "Evaluations to it include failed tries, and count whole epochs."
     if study.info["settings"].get("target") is not None or all(
         "target" in cell["spec"]["stop"] for cell in study.info["cells"]
     ):
-        return "Success is reaching the given target."
+        return f"Success is reaching the given target. {counted}"
     if all(contest.target is None for contest in contests):
         return ""
     what = "IGD" if all(contest.several for contest in contests) else "result"
-    return f"Success is reaching the median {what} of all runs on the problem, or its optimum."
+    success = f"Success is reaching the median {what} of all runs on the problem, or its optimum."
+    return f"{success} {counted}" if len(contests) == 1 else success
 
 
 def _estimate(key: str, estimate: statistics.Estimate) -> Row:
@@ -269,6 +280,11 @@ def _median(contests: list[Contest]) -> Column:
         return "{} [{}, {}]".format(*(number(value, digits) for value in values))
 
     return Column("median " + " or ".join(sorted({it.measure for it in contests})), show)
+
+
+def _halfway(run: Outcome, curve: Floats) -> float:
+    """A mean over the epochs would depend on how long they are."""
+    return float(np.interp(run.evals / 2, run.curve_evals, curve)) if len(curve) else math.nan
 
 
 def _middle(values: Floats) -> float | None:

@@ -1,0 +1,135 @@
+import csv
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+import islands
+from islands import InputError
+from islands.studies.sheets import Sheet, number
+
+AWKWARD = r"<script>a&b</script> $\bad{$ _5% |"
+
+
+class Page(HTMLParser):
+    """What a browser would show, and what it would fetch."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.labels, self.links, self.sections = [], [], [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+        self.sections += [dict(attributes)["id"]] if tag == "section" else []
+
+    def handle_data(self, data):
+        (self.labels if self.tags[-1:] == ["text"] else self.texts).append(data.strip())
+
+    def stands_alone(self):
+        local = all(link.startswith(("#", "data:")) for link in self.links)
+        return local and "script" not in self.tags
+
+
+def spec(**tables):
+    return {
+        "seed": 1,
+        "problem": {"name": "rastrigin", "dim": 3},
+        "islands": [{"algorithm": "de", "count": 3, "population": 6}],
+        "migration": {"interval": 24},
+        "stop": {"evals": 300},
+    } | tables
+
+
+def test_a_runs_report_gives_the_answer_first_and_keeps_text_as_text(tmp_path):
+    def loss(**named):
+        if named[AWKWARD] > 0.8:
+            raise ValueError(AWKWARD)
+        return named[AWKWARD]
+
+    problem = {"function": loss, "variables": {AWKWARD: {"low": 0, "high": 1}}, "maximize": True}
+    result = islands.launch(spec(problem=problem), tmp_path, workers=0)
+    page = Page(islands.report(tmp_path, tables="csv"))
+    assert page.sections == [
+        "answer", "convergence", "migration", "islands", "diversity", "failures", "spec",
+    ]  # fmt: skip
+    assert page.stands_alone() and page.tags.count("svg") == 3
+    assert f"Greatest value found: {result.f:.10g}" in page.texts and AWKWARD in page.texts
+    assert f"{result.failures} of 300 evaluations failed." in page.texts
+    with (tmp_path / "tables/best.csv").open() as file:
+        assert list(csv.reader(file)) == [["variable", "value"], [AWKWARD, str(result.f)]]
+
+
+def test_a_front_is_drawn_point_for_point(tmp_path):
+    problem = {"function": lambda x: (x[0], 1 - x[0]), "bounds": [(0, 1)], "objectives": 2}
+    group = {"algorithm": "gde3", "count": 2, "population": 8}
+    result = islands.launch(spec(problem=problem, islands=[group], stop={"evals": 64}), workers=0)
+    drawn = islands.figures(result)["front"].axes[0].collections[0].get_offsets()
+    assert drawn.tolist() == result.f.tolist()
+
+
+def test_a_studys_report_has_every_part_and_keeps_text_as_text(tmp_path):
+    vary = {"way": {AWKWARD: {}, "alone": {"migration.topology": "none"}}, "migration.size": [1, 2]}
+    study = islands.study(spec(study={"seeds": 3, "vary": vary, "title": AWKWARD}), workers=0)
+    page = Page(islands.report(study, tmp_path / "a.html", tables="csv,markdown,latex"))
+    assert page.sections == [
+        "verdict", "ranking", "heat-map", "convergence", "distributions", "runtime",
+        "significance", "topologies", "diversity", "design",
+    ]  # fmt: skip
+    assert page.stands_alone() and page.tags.count("svg") == 8
+    assert {AWKWARD, study.verdict} <= set(page.texts)
+    assert AWKWARD in page.labels
+    with (tmp_path / "tables/runs.csv").open() as file:
+        assert [float(row["f"]) for row in csv.DictReader(file)] == study.runs["f"].to_pylist()
+    assert {file.suffix for file in tmp_path.glob("tables/ranking.*")} == {".csv", ".md", ".tex"}
+
+
+def test_figures_are_saved_in_each_format(tmp_path):
+    group = {"algorithm": "de", "count": 1, "population": 6}
+    islands.launch(spec(islands=[group], stop={"evals": 3}), tmp_path, workers=0)
+    islands.report(tmp_path, figures=["svg", "PNG", "pdf"])
+    file = tmp_path / "figures/convergence"
+    assert ElementTree.parse(file.with_suffix(".svg")).getroot().tag.endswith("svg")
+    assert file.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    assert file.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_report_of_256_islands_stays_small(tmp_path):
+    group = {"algorithm": "de", "count": 256, "population": 4}
+    tables = spec(islands=[group], migration={"interval": 8, "topology": "torus"})
+    result = islands.launch(tables | {"stop": {"evals": 256 * 24}}, workers=0)
+    assert islands.report(result, tmp_path / "a.html").stat().st_size < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({}, "name the file"),
+        ({"out": "run.json"}, "is an .html file"),
+        ({"figures": "pgn"}, "figure format"),
+        ({"tables": "xlsx"}, "table format"),
+    ],
+)
+def test_bad_requests(keywords, message):
+    with pytest.raises(InputError, match=message):
+        islands.report(islands.launch(spec(), workers=0), **keywords)
+
+
+def test_tables_keep_text_as_text():
+    sheet = Sheet.of("", [{"name": AWKWARD, "f": -1.5}, {"name": "=1+1\nx", "f": 2}])
+    assert list(csv.reader(io.StringIO(sheet.csv())))[1:] == [[AWKWARD, "-1.5"], ["'=1+1\nx", "2"]]
+    _, _, first, _ = sheet.markdown().splitlines()
+    cells = re.split(r"(?<!\\)\|", first)[1:-1]
+    assert [re.sub(r"\\(.)", r"\1", cell.strip()) for cell in cells] == [AWKWARD, "-1.5"]
+    assert (
+        r"\textless{}script\textgreater{}a\&b\textless{}/script\textgreater{} "
+        r"\$\textbackslash{}bad\{\$ \_5\% \textbar{} & -1.5 \\"
+    ) in sheet.latex().splitlines()
+
+
+def test_numbers_are_short():
+    values = (1234.5, 0.012345, 1.5e-9, 2e12, -0.0, float("inf"))
+    assert [number(value) for value in values] == ["1,234", "0.0123", "1.5e-9", "2e12", "0", "∞"]
