@@ -39,6 +39,11 @@ def summing_kernel(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def fusing_kernel(function: F) -> F:
+    """Like `kernel`, but a product may be fused with a sum. The written order stays."""
+    return _compile(function, fastmath={"contract"})
+
+
 def inlined(function: F) -> F:
     """A template, pasted into each kernel that calls it. Unlike a kernel, it may take kernels as
     arguments without costing its callers their cache."""

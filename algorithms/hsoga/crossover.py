@@ -70,15 +70,25 @@ def _cross(
         for _ in range((passed - passed // levels) % levels):
             _advance(level, steps, digit, levels)
 
-    spacing = 1.0 / (levels - 1)
     for k in range(len(children)):
-        for j in range(dim):
-            low, high, share = min(p[j], q[j]), max(p[j], q[j]), level[j] * spacing
-            children[k, j] = min(max((1.0 - share) * low + share * high, low), high)
+        _place(p, q, level, levels, children[k])
         digit, row = digits - 1, first + k + 1
         while digit and row % levels == 0:
             digit, row = digit - 1, row // levels
         _advance(level, steps, digit, levels)
+
+
+@kernel
+def _place(p: Floats, q: Floats, level: Levels, levels: int, child: Floats) -> None:
+    """Eq. 5. The paper's two levels need no arithmetic."""
+    if levels == 2:
+        for j in range(len(child)):
+            a, b = p[j], q[j]
+            child[j] = a if (a > b) == (level[j] > 0) else b
+        return
+    for j in range(len(child)):
+        low, high, share = min(p[j], q[j]), max(p[j], q[j]), level[j] * (1.0 / (levels - 1))
+        child[j] = min(max((1.0 - share) * low + share * high, low), high)
 
 
 @kernel

@@ -25,7 +25,7 @@ from islands.problems.kernels import Floats, Ints, kernel
 from islands.problems.options import Options
 from islands.problems.problem import Space
 
-ROUND_NUMBERS = 2**19  # 4 MB of points are asked for at a time,
+ROUND_NUMBERS = 2**17  # 1 MB of points, which stay in the cache, are asked for at a time,
 ROUND_LEAST = 8  # but at least this many
 POPULATION_NUMBERS = 2_000_000  # the default population shrinks to stay within 16 MB
 

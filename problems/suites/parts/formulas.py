@@ -21,10 +21,11 @@ def sphere(z: Floats) -> float:
 
 @summing_kernel
 def rastrigin(z: Floats) -> float:
-    total = 0.0
+    squares = ripples = 0.0
     for j in range(len(z)):
-        total += z[j] * z[j] + 20.0 * sin_pi_squared(z[j])
-    return total
+        squares += z[j] * z[j]
+        ripples += sin_pi_squared(z[j])
+    return squares + 20.0 * ripples
 
 
 @summing_kernel

@@ -87,9 +87,8 @@ def grouped(
 ) -> Floats:
     """The data for weight · Σ group(g @ matrix) + rest(r · stretch), where x − shift is permuted
     and then cut into `groups` groups g and the rest r."""
-    stretch = np.concatenate([np.ones(groups * GROUP), stretch])
     strips = np.zeros(0) if matrix is None else in_strips(matrix)
-    return np.concatenate([[groups, weight], permutation, shift[permutation], stretch, strips])
+    return np.concatenate([[groups, weight], permutation, shift, stretch, strips])
 
 
 @inlined
@@ -99,10 +98,10 @@ def evaluate_grouped(
     """Evaluate in the frame that `grouped` packed."""
     dim = x.shape[1]
     groups, weight = int(data[0]), data[1]
-    order, strips = _unpack(data, dim)
-    y, turned = np.empty(dim), np.empty(STRIP)
+    order, strips = _unpack(data, dim, 2 + 3 * dim - groups * GROUP)
+    offset, y, turned = np.empty(dim), np.empty(dim), np.empty(STRIP)
     for i in range(len(x)):
-        _gather(x[i], order, data[2 + dim :], y)
+        _gather(x[i], data[2 + dim :], order, groups * GROUP, offset, y)
         total = 0.0
         for start in range(0, groups * GROUP, GROUP):
             z = y[start : start + GROUP]
@@ -114,18 +113,21 @@ def evaluate_grouped(
 
 
 @kernel
-def _unpack(data: Floats, dim: int) -> tuple[Ints, Floats]:
+def _unpack(data: Floats, dim: int, matrix_start: int) -> tuple[Ints, Floats]:
     """The permutation as integers, and the matrix in Numba's memory, which is aligned."""
     order = np.empty(dim, np.uint32)
     for j in range(dim):
         order[j] = data[2 + j]
-    return order, data[2 + 3 * dim :].copy()
+    return order, data[matrix_start:].copy()
 
 
 @kernel
-def _gather(point: Floats, order: Ints, shift: Floats, y: Floats) -> None:
-    stretch = shift[len(y) :]
+def _gather(point: Floats, shift: Floats, order: Ints, cut: int, offset: Floats, y: Floats) -> None:
+    """The point is read in order before it is permuted, so that it streams into the cache."""
     for j in range(len(y)):
-        y[j] = point[order[j]]
+        offset[j] = point[j] - shift[j]
     for j in range(len(y)):
-        y[j] = (y[j] - shift[j]) * stretch[j]
+        y[j] = offset[order[j]]
+    rest, stretch = y[cut:], shift[len(y) :]
+    for j in range(len(rest)):
+        rest[j] *= stretch[j]

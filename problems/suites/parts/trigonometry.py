@@ -8,27 +8,28 @@ import math
 
 import numpy as np
 
-from islands.problems.kernels import kernel, summing_kernel
+from islands.problems.kernels import fusing_kernel, kernel
 from islands.problems.suites.parts.instructions import fused
 
 _INVERSE_PI = 0.3183098861837907
 _INVERSE_PI_ERROR = -1.9678676675182486e-17
 
 
-@summing_kernel
+@fusing_kernel
 def _central_sine(r: float) -> float:
-    """sin(πr) for |r| ≤ ½: sin(πr)/r interpolated at 8 Chebyshev nodes of r²."""
+    """sin(πr) for |r| ≤ ½: sin(πr)/r interpolated at 8 Chebyshev nodes of r².
+
+    Terms are taken in pairs, which need not wait for each other as they do in Horner's rule.
+    """
     u = r * r
+    v = u * u
     p = -2.113362735205297e-05 * u + 0.0004659870158043378
-    p = p * u - 0.0073703643265304155
-    p = p * u + 0.08214587881631043
-    p = p * u - 0.599264528825224
-    p = p * u + 2.5501640398618677
-    p = p * u - 5.1677127800497855
-    return (p * u + 3.1415926535897927) * r
+    p = p * v + (-0.0073703643265304155 * u + 0.08214587881631043)
+    p = p * v + (-0.599264528825224 * u + 2.5501640398618677)
+    return (p * v + (-5.1677127800497855 * u + 3.1415926535897927)) * r
 
 
-@kernel
+@fusing_kernel
 def sin_pi_squared(t: float) -> float:
     """sin²(πt), which is (1 − cos 2πt)/2 without the cancellation near whole numbers."""
     sine = _central_sine(t - np.rint(t))
