@@ -1,0 +1,45 @@
+"""What tests and benchmarks of placement share: a cluster on loopback, and equal tables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+import ray
+from ray.cluster_utils import Cluster
+
+from islands import Result
+from islands.placement.ray import guard
+
+
+@contextmanager
+def local_cluster(**head: Any) -> Iterator[Cluster]:
+    """A head node behind the product's guard. Child processes inherit its token."""
+    with guard.private_folder() as folder, guard.loopback(), guard.own_token():
+        with guard.private_home(folder):
+            arguments = {"temp_dir": str(folder), "include_dashboard": False} | head
+            cluster = Cluster(initialize_head=True, head_node_args=arguments)
+        try:
+            yield cluster
+        finally:
+            ray.shutdown()
+            cluster.shutdown()
+
+
+def tables(result: Result) -> dict[str, pa.Table]:
+    """All of a run's tables, without the columns that a clock fills."""
+    found = {name: result.table(name) for name in ("best", "population", *result.info["rows"])}
+    return {
+        name: table.select([c for c in table.column_names if not c.endswith("seconds")])
+        for name, table in found.items()
+    }
+
+
+def differences(one: Result, other: Result) -> list[str]:
+    """The names of the tables that differ."""
+    ours, theirs = tables(one), tables(other)
+    return sorted(
+        name
+        for name in ours.keys() | theirs.keys()
+        if name not in ours or name not in theirs or not ours[name].equals(theirs[name])
+    )
