@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from islands.problems.sources import users_traceback
 from islands.problems.user.encoding import Encoding
 from islands.problems.user.packing import pack
-from islands.problems.user.returns import Layout, WrongReturn
+from islands.problems.user.returns import NUMBERS, Layout, WrongReturn
 
 if TYPE_CHECKING:
     from islands.problems.kernels import Floats
@@ -79,8 +79,11 @@ class Model:
         """Do now what the first call would, so that no time-out counts it."""
         self.functions  # noqa: B018 (cached)
 
-    def fill(self, x: Floats, values: Floats) -> Iterator[Miss]:
-        """Write the results into `values`, which holds zeros, and yield each miss as it happens."""
+    def fill(self, x: Floats, values: Floats) -> Iterable[Miss]:
+        """Write the results into `values`, which holds zeros, and give the misses.
+
+        An exception is given before the next point is tried, so that the caller may stop there.
+        """
         if self.vectorized:
             return self._fill_batch(x, values)
         if self._one_number:
@@ -97,21 +100,21 @@ class Model:
     def _fill_numbers(self, x: Floats, values: Floats) -> Iterator[Miss]:
         """`_fill_points` for the commonest case, where every 100 ns a point shows."""
         function, part, named = self.functions[0], self.parts[0], self.encoding.named
-        column, isfinite = values[:, 0], math.isfinite
+        column, raised = values[:, 0].data, []
         for row, point in enumerate(self.arguments(x)):
             try:
                 result = function(**point) if named else function(point)
-                if isinstance(result, float) and isfinite(result):
+                if type(result) in NUMBERS:
                     column[row] = result
-                    continue
-                part.layout.write_point(result, values[row])
+                else:
+                    part.layout.write_point(result, values[row])
             except (Exception, SystemExit) as error:
+                raised.append(row)
                 yield missed(row, part, error)
-            else:
-                yield from _not_finite(values[row : row + 1], row)
+        yield from _not_finite(values, raised)
 
     def _fill_points(self, x: Floats, values: Floats) -> Iterator[Miss]:
-        named = self.encoding.named
+        named, raised = self.encoding.named, []
         calls = [
             (function, self.arguments(x), part)
             for function, part in zip(self.functions, self.parts, strict=True)
@@ -122,17 +125,15 @@ class Model:
                     result = function(**points[row]) if named else function(points[row])
                     part.layout.write_point(result, results)
             except (Exception, SystemExit) as error:
+                raised.append(row)
                 yield missed(row, part, error)
-            else:
-                if not math.isfinite(sum(results.tolist())):
-                    yield from _not_finite(values[row : row + 1], row)
+        yield from _not_finite(values, raised)
 
-    def _fill_batch(self, x: Floats, values: Floats) -> Iterator[Miss]:
+    def _fill_batch(self, x: Floats, values: Floats) -> Iterable[Miss]:
         rows = len(x)
         if rows in self._square:
-            yield from self._fill_batch(x[:-1], values[:-1])
-            yield from shifted(self._fill_batch(x[-1:], values[-1:]), rows - 1)
-            return
+            first = list(self._fill_batch(x[:-1], values[:-1]))
+            return chain(first, shifted(self._fill_batch(x[-1:], values[-1:]), rows - 1))
         functions, named = self.functions, self.encoding.named
         try:
             for function, part in zip(functions, self.parts):  # noqa: B905 (a hot path)
@@ -140,19 +141,14 @@ class Model:
                 part.layout.write_batch(result, values)
         except (Exception, SystemExit) as error:
             miss = missed(0, part, error)
-        else:
-            self._square = self._square_results  # it has shown that it takes a point in each row
-            if np.count_nonzero(np.isfinite(values)) < values.size:
-                yield from _not_finite(values)
-            return
-        if rows == 1 or miss.status == INVALID:
-            yield miss
-        else:
-            yield from one_by_one(self._fill_batch, x, values)
+            alone = rows == 1 or miss.status == INVALID
+            return [miss] if alone else one_by_one(self._fill_batch, x, values)
+        self._square = self._square_results  # it has shown that it takes a point in each row
+        return _not_finite(values)
 
 
 def one_by_one(
-    fill: Callable[[Floats, Floats], Iterator[Miss]], x: Floats, values: Floats
+    fill: Callable[[Floats, Floats], Iterable[Miss]], x: Floats, values: Floats
 ) -> Iterator[Miss]:
     """Try each row alone, so that a bad point never takes its batch with it."""
     values[:] = 0
@@ -160,7 +156,7 @@ def one_by_one(
         yield from shifted(fill(x[row : row + 1], values[row : row + 1]), row)
 
 
-def shifted(misses: Iterator[Miss], rows: int) -> Iterator[Miss]:
+def shifted(misses: Iterable[Miss], rows: int) -> Iterator[Miss]:
     return (miss._replace(row=miss.row + rows) for miss in misses)
 
 
@@ -182,7 +178,12 @@ def _printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def _not_finite(values: Floats, first_row: int = 0) -> Iterator[Miss]:
-    for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
-        kind = "NaN" if np.isnan(values[row]).any() else "infinite"
-        yield Miss(first_row + row, "nan", f"a value is {kind}")
+def _not_finite(values: Floats, explained: Sequence[int] = ()) -> Sequence[Miss]:
+    finite = np.isfinite(values)
+    if 0 not in finite.tobytes():  # several times quicker than `all` on a small batch
+        return ()
+    return [
+        Miss(row, "nan", f"a value is {'NaN' if np.isnan(values[row]).any() else 'infinite'}")
+        for row in np.flatnonzero(~finite.all(axis=1)).tolist()
+        if row not in explained
+    ]

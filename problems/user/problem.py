@@ -43,6 +43,7 @@ class UserProblem(Problem):
 
     def __post_init__(self) -> None:
         self.vectorized = self.model.vectorized
+        self._width, self._constrained = self.space.width, self.space.constraints > 0
         self._flips = any(self.maximize)
         self._signs = np.where(self.maximize, -1.0, 1.0)
         self._caller: Model | Isolation = self.model
@@ -65,7 +66,7 @@ class UserProblem(Problem):
 
     def evaluate(self, x: Floats) -> Evaluation:
         points, space = self._points(x), self.space
-        values = np.zeros((len(points), space.width))
+        values = np.zeros((len(points), self._width))
         failures, retries = [], 0
         for miss in self._caller.fill(points, values) if len(points) else ():
             failure, tries = self._settle(miss, points, values)
@@ -76,7 +77,7 @@ class UserProblem(Problem):
             values[:, : space.objectives] *= self._signs
         for failure in failures:
             values[failure.row, :ORIGIN] = math.inf
-        if space.constraints:
+        if self._constrained:
             return self._evaluation(values, failures, retries)
         return Evaluation(values, space.objectives, failures, retries)
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from islands.problems.kernels import Floats
 
 KEYS = ("f", "constraints", "equalities")
+NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})
+"""Exact types, and so not `bool`, that need no closer look."""
 _VIOLATION = -2  # as in `problem.py`, which would bring Numba into every evaluating child
 
 
@@ -32,13 +36,17 @@ class Layout:
     def write_point(self, result: Any, row: Floats) -> None:
         if isinstance(result, dict):
             given = self._by_key(result)
-        elif len(self.columns) == 1:
-            given = {self.key: result}
-        else:
+        elif len(self.columns) > 1:
             given = self._split(result)
+        elif self.key in self.columns and _write_plain(result, row, self.columns[self.key]):
+            return
+        else:
+            given = {self.key: result}
         for key, part in given.items():
-            found = numbers(part)
             columns = self.columns.get(key)
+            if columns is not None and _write_plain(part, row, columns):
+                continue
+            found = numbers(part)
             if found is not None and columns is None:
                 row[_VIOLATION] += self._violation(key, found).sum()
             elif found is not None and columns is not None and found.size == len(columns):
@@ -48,6 +56,9 @@ class Layout:
 
     def write_batch(self, result: Any, values: Floats) -> None:
         rows = len(values)
+        if self._lone_column is not None and _is_vector(result, rows):
+            values[:, self._lone_column] = result
+            return
         if isinstance(result, dict):
             given = self._by_key(result)
         elif len(self.columns) == 1:
@@ -64,7 +75,14 @@ class Layout:
             else:
                 raise WrongReturn(self._complaint(result, key, part, rows))
 
+    @cached_property
+    def _lone_column(self) -> int | None:
+        columns = self.columns.get(self.key, ())
+        return columns[0] if len(columns) == len(self.columns) == 1 else None
+
     def _by_key(self, result: dict[str, Any]) -> dict[str, Any]:
+        if result.keys() == self.columns.keys():
+            return result
         if missing := [key for key in self.columns if key not in result]:
             raise WrongReturn(f"returned {shown(result)}; expected it to hold {missing[0]!r}")
         for key in result:
@@ -78,12 +96,12 @@ class Layout:
     def _split(self, result: Any) -> dict[str, Any]:
         """Cut `(f, constraints)`, or one flat list of both, by the declared counts."""
         counts = [len(columns) for columns in self.columns.values()]
-        found = numbers(result)
-        if found is not None and found.size == sum(counts):
-            parts = np.split(found.ravel(), np.cumsum(counts)[:-1])
-            return dict(zip(self.columns, parts, strict=True))
         if isinstance(result, tuple | list) and len(result) == len(counts):
             return dict(zip(self.columns, result, strict=True))
+        found = numbers(result)
+        if found is not None and found.size == sum(counts):
+            flat = iter(found.ravel().tolist())
+            return {key: list(islice(flat, len(it))) for key, it in self.columns.items()}
         raise WrongReturn(f"returned {shown(result)}; expected a dict of {list(self.columns)}")
 
     def _violation(self, key: str, found: Floats) -> Floats:
@@ -104,6 +122,24 @@ class Layout:
         if key == "f" and (found := numbers(part)) is not None and found.size > 1:
             return f"{text} (for several objectives, set objectives = {found.size})"
         return text
+
+
+def _write_plain(part: Any, row: Floats, columns: range) -> bool:
+    """Write the usual kinds of result quickly, and say whether `part` was one."""
+    kind = type(part)
+    if kind in NUMBERS and len(columns) == 1:
+        row[columns.start] = part
+    elif _is_vector(part, len(columns)) or (
+        kind in (list, tuple) and len(part) == len(columns) and NUMBERS.issuperset(map(type, part))
+    ):
+        row[columns.start : columns.stop] = part
+    else:
+        return False
+    return True
+
+
+def _is_vector(result: Any, length: int) -> bool:
+    return type(result) is np.ndarray and result.shape == (length,) and result.dtype.kind == "f"
 
 
 def numbers(result: Any) -> Floats | None:
