@@ -40,10 +40,8 @@ class Recipe:
         kind = listing.load()
         if not serves(kind, space):
             able = [name for name, it in catalog.BUILT_IN.items() if serves(it.load(), space)]
-            raise InputError(
-                f"{name} cannot optimise {space.objectives} objective(s); these can: "
-                + ", ".join(["auto", *able])
-            )
+            wanted = "one objective" if space.objectives == 1 else f"{space.objectives} objectives"
+            raise InputError(f"{name} cannot optimise {wanted}; these can: auto, {', '.join(able)}")
         parsed = kind.Options.parse({**listing.preset, **(options or {})}, f"options of {name}")
         least = kind.minimum_size(space, parsed)
         if size is None:

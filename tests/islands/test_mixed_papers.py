@@ -37,3 +37,37 @@ def test_migrants_pass_both_ways_and_every_point_keeps_its_own_value(algorithm, 
     true = islands.problems.get(name).evaluate(members["x"])
     np.testing.assert_array_equal(members["f"], true.f)
     np.testing.assert_array_equal(members["violation"], true.violation)
+
+
+@pytest.mark.parametrize("algorithm", ["de", "hsoga", "eacsc", "binary-ga"])
+def test_the_shared_ordering_leads_an_unconstrained_method_to_the_boundary(algorithm):
+    """Without its constraints, g04 would go 5% lower."""
+    problem = islands.problems.get("g04")
+    result = islands.minimize(
+        problem, algorithm=algorithm, islands=1, evals=30_000, seed=1, workers=0
+    )
+    assert result.feasible
+    assert result.f == pytest.approx(problem.minimum, rel=0.01)
+    assert np.median(result.population["violation"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "objectives", "wanted", "able", "unable"),
+    [
+        ("coea-oed", 2, "2 objectives", {"auto", "gde3", "vede", "sansde"}, {"de", "binary-ga"}),
+        ("vede", 1, "one objective", {"auto", "de", "coea-oed", "sansde"}, {"gde3", "nsga2"}),
+    ],
+)
+def test_an_unfit_algorithm_is_refused_before_the_run_and_fit_ones_are_named(
+    algorithm, objectives, wanted, able, unable, tmp_path
+):
+    calls = []
+    problem = {"function": calls.append, "bounds": [0, 1], "dim": 3, "objectives": objectives}
+    spec = {"problem": problem, "islands": [{"algorithm": "sansde"}, {"algorithm": algorithm}]}
+    with pytest.raises(islands.InputError, match=f"{algorithm} cannot optimise {wanted}") as caught:
+        islands.launch(spec, tmp_path / "run", workers=0)
+    named = set(str(caught.value).partition("these can: ")[2].split(", "))
+    assert able <= named
+    assert not named & {algorithm, *unable}
+    assert not calls
+    assert not (tmp_path / "run").exists()
