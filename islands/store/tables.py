@@ -171,9 +171,11 @@ def _params_type(problem: Problem) -> pa.StructType | None:
 def _common_type(values: Sequence[Any]) -> pa.DataType:
     kinds = {type(value) for value in values}
     if kinds <= {list, tuple, np.ndarray}:
-        item = _common_type([item for value in values for item in np.asarray(value, object).flat])
+        items = [item for value in values for item in np.asarray(value, object).flat]
+        item = _common_type(items)
         flat = all(np.asarray(value, object).ndim == 1 for value in values)
-        return pa.list_(item) if flat and item != pa.string() else pa.string()
+        mixed = item == pa.string() and not all(type(it) is str for it in items)
+        return pa.list_(item) if flat and not mixed else pa.string()
     if kinds == {bool}:
         return pa.bool_()
     if kinds <= {int, float} and all(
