@@ -13,8 +13,8 @@ from numpy.random import Generator
 from pydantic import Field
 
 from islands.problems.errors import InputError
+from islands.problems.fields import Count
 from islands.problems.options import Options
-from islands.spec.fields import Count
 
 
 class Listing(NamedTuple):

@@ -16,6 +16,7 @@ from islands.problems.sources import FileObject, users_traceback
 
 __all__ = ["TOPOLOGIES", "Topology", "build", "summaries"]
 
+DEFAULT = "ring"
 ENTRY_POINTS = "islands.topologies"
 _STREAM = 0x746F706F  # keeps a topology's draws apart from the islands' own
 _EPOCHS_KEPT = 64
@@ -177,9 +178,7 @@ def _built_in(listing: Listing, islands: int, options: Any, epoch: int, rng: Gen
 def _explicit(
     name: str, islands: int, seed: int, options: Mapping[str, Any], edges: Sequence[Sequence[int]]
 ) -> Topology:
-    from islands.spec.model import Migration
-
-    if name not in ("explicit", Migration.model_fields["topology"].default):
+    if name not in ("explicit", DEFAULT):
         raise InputError(f"migration has both edges and topology = {name!r}; keep one of them")
     TOPOLOGIES["explicit"].options.parse(options, "options of explicit edges")
     for source, target in edges:

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from islands.migration.topology import DEFAULT as DEFAULT_TOPOLOGY
+from islands.problems.fields import AnyCase, Count, Whole
 from islands.problems.options import Options
-from islands.spec.fields import AnyCase, Count, Whole
 from islands.spec.problem.section import ProblemSpec
 
 
@@ -31,7 +32,7 @@ class Migration(Options):
     """The `[migration]` section."""
 
     topology: Annotated[str, AnyCase] = Field(
-        "ring", description="a name from `islands list topologies`, or `file.py:name`"
+        DEFAULT_TOPOLOGY, description="a name from `islands list topologies`, or `file.py:name`"
     )
     options: dict[str, Any] = Field({}, description="the topology's own settings")
     edges: list[tuple[Whole, Whole]] | str | None = Field(

@@ -14,12 +14,12 @@ import numpy as np
 from pydantic import Field, TypeAdapter, field_validator
 
 from islands.problems.errors import InputError
+from islands.problems.fields import Count, Whole
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
 from islands.problems.problem import Problem
 from islands.problems.sources import FileObject
 from islands.spec import overrides
-from islands.spec.fields import Count, Whole
 from islands.spec.files.paths import absolute_paths
 from islands.spec.model import Spec
 from islands.spec.plan import ENDLESS, Plan, resolve

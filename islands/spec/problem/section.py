@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from islands.problems.errors import InputError
+from islands.problems.fields import AnyCase, Count, Whole
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
 from islands.problems.problem import Problem
 from islands.problems.user.variables import Variable
 from islands.spec import limits
-from islands.spec.fields import AnyCase, Count, Whole
 from islands.spec.files.paths import absolute_paths, is_reference
 
 IN_MEMORY = "in_memory"  # in `run.json`, {IN_MEMORY: its name} stands for a Python object

@@ -1,4 +1,4 @@
-"""Field types that several sections of a spec share."""
+"""Field types that the sections of a spec and the tables of options share."""
 
 from typing import Annotated, Any
 
