@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+import islands
 from islands import problems
 from islands.algorithms.conformance import check_algorithm
 from islands.algorithms.eacsc import _select_male, digit_change
@@ -26,18 +27,30 @@ def step(eacsc, problem):
     return batch
 
 
-def median_error(name, evals, **options):
-    def error(seed):
-        problem = problems.get(name, 100, instance=seed)
-        eacsc = started(problem, seed, **options)
-        return min(step(eacsc, problem).f.min() for _ in range(evals // 10 - 1))
+def launch(name, evals, seed, **options):
+    spec = {
+        "seed": seed,
+        "problem": {"name": name, "dim": 100, "options": {"instance": seed}},
+        "islands": [{"algorithm": "eacsc", "count": 1, "options": options}],
+        "migration": {"topology": "none", "interval": evals // 20},
+        "stop": {"evals": evals},
+    }
+    return islands.launch(spec, workers=0)
 
-    return np.median([error(seed) for seed in range(1, 6)])
+
+@pytest.mark.parametrize(
+    ("name", "evals", "threshold"),
+    [("cec2008-f1", 100_000, 1e-11), ("cec2008-f4", 100_000, 3), ("cec2010-f20", 500_000, 0.05)],
+)
+def test_it_solves_functions_of_100_variables(name, evals, threshold):
+    assert np.median([launch(name, evals, seed).f for seed in range(1, 6)]) <= threshold
 
 
-@pytest.mark.parametrize(("name", "threshold"), [("cec2008-f1", 1e-11), ("cec2008-f4", 3)])
-def test_it_solves_separable_functions_of_100_variables(name, threshold):
-    assert median_error(name, 100_000) <= threshold
+def test_the_best_ever_never_worsens_although_the_population_does():
+    result = launch("cec2008-f4", 2000, 1, accept_worse=1)
+    bests = result.history["best_f"].to_numpy()
+    assert np.all(np.diff(bests) <= 0)
+    assert result.f == bests[-1] < min(result.population["f"].to_pylist())[0]
 
 
 def test_a_mutation_redraws_one_digit_or_swaps_two():

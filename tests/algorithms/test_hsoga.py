@@ -108,7 +108,7 @@ def test_120_generations_solve_what_needs_the_crossover(name, dim, shift, thresh
         problem = problems.get(name, dim, shift=shift, instance=seed)
         return run(build(problem, seed, **WHOLE), problem, 120).min()
 
-    assert np.median([best(seed) for seed in range(1, 4)]) < threshold
+    assert np.median([best(seed) for seed in range(1, 6)]) < threshold
 
 
 def test_small_rounds_keep_the_same_children(monkeypatch):
