@@ -63,7 +63,9 @@ class Engine(Algorithm):
 
     @classmethod
     def required_migration(cls, options: EngineOptions, size: int) -> dict[str, Any]:
-        return {"topology": "ring", "interval": size, "size": 1} if options.guide else {}
+        if not options.guide:
+            return {}
+        return {"topology": "ring", "interval": size, "size": 1, "select": "best"}
 
     @property
     def between_generations(self) -> bool:

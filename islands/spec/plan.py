@@ -88,7 +88,8 @@ def _groups(
     for group in given:
         if group.algorithm != "auto":
             usual = catalog.find(group.algorithm).islands
-            count = group.count or (usual or DEFAULT_ISLANDS if len(given) == 1 else 1)
+            alone = max(usual, space.objectives) if usual else DEFAULT_ISLANDS
+            count = group.count or (alone if len(given) == 1 else 1)
             groups.append(group.model_copy(update={"count": count}))
             continue
         if group.options:
@@ -171,8 +172,11 @@ def _doubts(recipes: list[Recipe], migration: Migration, stop: Stop, space: Spac
         doubts.append(
             f"the budget ends before any migrant arrives; lower the interval ({migration.interval})"
         )
-    for kind in dict.fromkeys(recipes):
-        count = sum(recipe.name == kind.name for recipe in recipes) if kind.listing.islands else 0
-        if 0 < count < space.objectives:
-            doubts.append(f"{kind.name} needs an island for each objective, and has {count}")
-    return list(dict.fromkeys(doubts))
+    for name in dict.fromkeys(recipe.name for recipe in recipes if recipe.listing.islands):
+        served = {i % space.objectives for i, recipe in enumerate(recipes) if recipe.name == name}
+        if len(served) < space.objectives:
+            doubts.append(
+                f"{name} needs an island for each of the {space.objectives} objectives, and serves "
+                f"{len(served)}: island i has objective i mod {space.objectives}"
+            )
+    return doubts
