@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -90,5 +91,7 @@ def _text(figure: Figure, digits: int = 10) -> str:
         return figure
     if 0 < abs(figure) < 1e-3:  # an error near zero: its leading digits tell all
         digits = min(digits, 3)
+    if 1e6 <= abs(figure) < math.inf:  # no long rows of zeros
+        digits = len(f"{abs(figure):.{digits - 1}e}".partition("e")[0].replace(".", "").rstrip("0"))
     mantissa, _, exponent = f"{figure:.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
