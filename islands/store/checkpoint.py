@@ -28,7 +28,7 @@ class Checkpoints:
     """A run's newest checkpoint, and the one before in case the newest gets damaged."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder / CHECKPOINTS
+        self._folder = folder.absolute() / CHECKPOINTS
         self._good: Path | None = None
 
     def write(self, state: Any) -> None:

@@ -111,7 +111,8 @@ class FolderWriter(Writer):
     ) -> None:
         """`identity` goes into every checkpoint, for `resume` to compare."""
         super().__init__(plan)
-        self._folder, self._checkpoints, self._identity = folder, checkpoints, identity
+        self._as_named, self._folder = folder, folder.absolute()  # a model may call os.chdir
+        self._checkpoints, self._identity = checkpoints, identity
         self._journals: dict[str, Journal] = {}
 
     def open(self, rows: dict[str, int]) -> None:
@@ -134,7 +135,7 @@ class FolderWriter(Writer):
             self._journals[name].publish(tail)
         self._describe(coordinator, outlook)
         shutil.rmtree(self._folder / JOURNALS, ignore_errors=True)
-        return Result(self.info, partial(read_stored, self._folder.absolute(), {}), self._folder)
+        return Result(self.info, partial(read_stored, self._folder, {}), self._as_named)
 
     def _flush(self) -> None:
         for name, batch in self._rows.take().items():
