@@ -18,7 +18,7 @@ from islands.algorithms.incumbent import IncumbentSearch, rows_that_fit
 from islands.algorithms.ordering import best_row, order
 from islands.algorithms.solutions import Solutions
 from islands.problems.errors import InputError
-from islands.problems.kernels import Floats
+from islands.problems.kernels import Floats, kernel
 from islands.problems.options import Options
 from islands.problems.problem import VIOLATION, Space
 
@@ -63,6 +63,7 @@ class CMAES(IncumbentSearch):
                 f'{dim}; use covariance = "diagonal"'
             )
         self._correlated = form == "full" or (form == "auto" and dim <= CORRELATED_UP_TO)
+        self._signs = np.ones(dim)  # scratch
         # An integer must keep trying its neighbours, but the more there are, the more rarely.
         self._discrete = space.discrete[self._free]
         margin = 0.5 / math.sqrt(2 * math.log(4 + 2 * self._discrete.sum()))
@@ -91,9 +92,7 @@ class CMAES(IncumbentSearch):
     def ask(self) -> Floats:
         self.z = self.rng.standard_normal((self.size, len(self._free)))
         points = self.gaussian.steps(self.z)
-        points *= self._range
-        points += self.mean
-        self._reflect(points)
+        self._place(points)
         if len(self._free) == self.setup.space.dim:
             return points
         x = np.tile(self.setup.space.lower, (self.size, 1))
@@ -112,10 +111,10 @@ class CMAES(IncumbentSearch):
         if batch.values[rows[0], VIOLATION] == math.inf and not len(self.levels):
             self.mean = self.sample(1)[0, self._free]  # nothing to learn from: look elsewhere
             return
-        self.mean = self.mean + self._range * self.gaussian.update(z)
-        signs = self._reflect(self.mean)
-        if signs is not None:
-            self.gaussian.mirror(signs)
+        move = self.gaussian.update(z)[None]
+        if self._place(move):
+            self.gaussian.mirror(self._signs)
+        self.mean = move[0]
         self.gaussian.confine(self._narrowest, WIDEST)
         level = batch.values[rows[[0, len(rows) // 2]]][None, :, [0, VIOLATION]]
         self.levels = np.concatenate([self.levels[1 - 2 * self._patience() :], level])
@@ -132,18 +131,9 @@ class CMAES(IncumbentSearch):
         self.guest = False  # does `best` join the next generation?
         self.levels = np.zeros((0, 2, 2))  # generation × (best, median) × (value, violation)
 
-    def _reflect(self, points: Floats) -> Floats | None:
-        """Fold points into the box, in place. Return −1 where that mirrors, if any was outside."""
-        outside = (points < self._lower) | (points > self._upper)
-        if not outside.any():
-            return None
-        where = np.nonzero(outside)
-        lower, upper, span = (v[where[-1]] for v in (self._lower, self._upper, self._range))
-        turns = (points[where] - lower) / span % 2
-        points[where] = np.minimum(lower + (1 - np.abs(1 - turns)) * span, upper)
-        signs = np.ones(points.shape)
-        signs[where] = np.where(turns > 1, -1.0, 1.0)
-        return signs
+    def _place(self, steps: Floats) -> bool:
+        """Turn offsets from the mean into points of the box. Say whether any was mirrored."""
+        return _fold(steps, self.mean, self._range, self._lower, self._upper, self._signs)
 
     def _injected(self) -> Floats:
         """The normals of `best`, cut to the length of a long sample, so that it cannot disrupt."""
@@ -208,3 +198,22 @@ class CMAES(IncumbentSearch):
         )
         self.large_size = max(size, self.setup.size)
         self._start_run(start, options.sigma, self.large_size)
+
+
+@kernel
+def _fold(
+    steps: Floats, mean: Floats, span: Floats, lower: Floats, upper: Floats, signs: Floats
+) -> bool:
+    """In place. `signs` gets −1 for each variable in which the last row was mirrored, else 1."""
+    mirrored = False
+    for i in range(len(steps)):
+        for j in range(len(mean)):
+            x = mean[j] + steps[i, j] * span[j]
+            turns = (x - lower[j]) / span[j]
+            turns -= 2 * np.floor(turns / 2)
+            image = min(lower[j] + (1 - abs(1 - turns)) * span[j], upper[j])
+            outside = (x < lower[j]) | (x > upper[j])
+            steps[i, j] = image if outside else x
+            signs[j] = -1.0 if outside & (turns > 1) else 1.0
+            mirrored |= outside
+    return mirrored

@@ -22,6 +22,7 @@ from islands.problems.problem import VIOLATION, Space
 
 FULL_UP_TO = 150  # variables
 FIRST_STEP = 0.2  # the most that a new model moves a variable
+NEAR = 0.02  # root mean square distance within which a model still holds
 ROUNDING = 1e-15  # of a value, relatively
 # What is tried, in turn, while steps fail: how precise values are taken to be, and whether the
 # model is thrown away. The first level alone uses one-sided differences. The last are for noise.
@@ -83,6 +84,17 @@ class Descent(Stateful):
         self.phase = DONE
         if len(self._variables) and not point.failed[0]:
             self._differentiate()
+
+    def jump(self, point: Solutions) -> None:
+        """Go on from a better point, and keep the model if that is near."""
+        offset = (point.x - self.point.x)[0, self._variables] / self._range
+        if self.done or self.fresh or offset @ offset > NEAR**2 * len(offset):
+            self.start(point)
+            return
+        self.point = point
+        self.level = self.failures = 0
+        self.moved = np.zeros(0)
+        self._differentiate()
 
     def stop(self) -> None:
         self.phase = DONE

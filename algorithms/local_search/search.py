@@ -11,13 +11,13 @@ from pydantic import Field
 from islands.algorithms.algorithm import Setup
 from islands.algorithms.incumbent import IncumbentSearch, rows_that_fit
 from islands.algorithms.local_search.descent import FULL_UP_TO, Descent
-from islands.algorithms.ordering import best_row
+from islands.algorithms.ordering import best_row, better
 from islands.algorithms.solutions import Solutions
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
 from islands.problems.problem import VIOLATION, Space
 
-OUTCLASSED = 1e-3  # a descent is given up when its last steps gained this part of its lag
+OUTCLASSED = 3e-3  # a descent is given up when its last steps gained this part of its lag
 
 
 class LocalSearchOptions(Options):
@@ -45,7 +45,10 @@ class LocalSearch(IncumbentSearch):
 
     def begin(self, population: Solutions) -> None:
         self.remember(population)
-        self._descend_from(population.take([best_row(population.values)]))
+        self.starts += 1
+        self.population = population.take([best_row(population.values)])
+        with np.errstate(all="ignore"):
+            self.descent.start(self.population)
 
     def ask(self) -> Floats:
         if not self.descent.done:
@@ -67,30 +70,32 @@ class LocalSearch(IncumbentSearch):
         with np.errstate(all="ignore"):  # what is not finite is caught where it matters
             descent.tell(batch)
         self.population = descent.point
-        if descent.between_iterations and self._outclassed():
-            descent.stop()
-        if descent.done and self.waiting:
+        if self.waiting:
             self.adopt()
+        elif descent.between_iterations and self._behind(OUTCLASSED):
+            descent.stop()
 
     def adopt(self) -> None:
-        """A descent that is under way may yet end lower, so it is not cut short."""
-        self.waiting = not self.descent.done
-        if self.descent.done:
-            self._descend_from(self.best.copy())
-
-    def _descend_from(self, point: Solutions) -> None:
-        self.starts += 1
-        self.population = point
-        with np.errstate(all="ignore"):
-            self.descent.start(point)
-
-    def _outclassed(self) -> bool:
+        """A descent that is catching up with the migrant may end lower, so it goes on."""
         descent = self.descent
-        values = descent.point.values[0]
-        lag = float(values[0]) - float(self.best.values[0, 0])
+        if len(descent.point) and not better(self.best.values, 0, descent.point.values, 0):
+            self.waiting = False
+        elif descent.done or (descent.between_iterations and self._behind(1.0)):
+            self.waiting = False
+            self.starts = max(self.starts, 1)
+            self.population = self.best.copy()
+            with np.errstate(all="ignore"):
+                descent.jump(self.population)
+        else:
+            self.waiting = True
+
+    def _behind(self, part: float) -> bool:
+        """Have the last three steps gained less than this part of the gap to the best point?"""
+        descent = self.descent
         if self.best.values[0, VIOLATION] > 0 or len(descent.gains) < 3:
             return False
-        return bool(descent.gains[-3:].sum() < OUTCLASSED * lag)
+        gap = float(descent.point.values[0, 0]) - float(self.best.values[0, 0])
+        return bool(descent.gains[-3:].sum() < part * gap)
 
     def _disturbed(self, least: float, most: float) -> Floats:
         """Copies of the best point, with a random part of the variables moved on a random scale."""

@@ -124,5 +124,6 @@ def _edges(copies: dict[str, int]) -> list[tuple[int, int]]:
 
 def _interval(space: Space, evals: int) -> int:
     """For islands of `evals` each: long enough for a step of every member, if the run is."""
-    step = 10 + 3 * space.dim
-    return max(1, min(max(min(evals // EPOCHS, LONGEST_EPOCH), step), evals // 8))
+    longest = max(LONGEST_EPOCH, 10 * space.dim)
+    wanted = min(max(evals // EPOCHS, 10 + 3 * space.dim), longest)
+    return max(1, min(wanted, evals // 8))
