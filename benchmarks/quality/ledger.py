@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Ledger:
@@ -26,3 +26,8 @@ class Ledger:
             with self._path.open("a") as file:
                 file.write("\n" + json.dumps([key, self._known[key]]))
         return self._known[key]
+
+
+class Ledgers(NamedTuple):
+    own: Ledger
+    peers: Ledger  # holds for as long as their versions do

@@ -22,13 +22,12 @@ def arrde(tally: Tally, seed: int) -> None:
 
 
 def bipop_cma_es(tally: Tally, seed: int) -> None:
-    """With the starting points and step size that its authors use on BBOB."""
+    """As its authors run it on BBOB: unbounded, from [−4, 4] with a step size of 2."""
     import cma
 
     rng = np.random.default_rng(seed)
     while not tally.finished:
         options = {
-            "bounds": [LOW, HIGH],
             "seed": int(rng.integers(1, 2**31)),
             "maxfevals": tally.budget - tally.evals,
             "termination_callback": lambda _: tally.finished,

@@ -1,0 +1,44 @@
+"""Print the tables on the quality of `auto`'s answers. All of them take about an hour."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from benchmarks.quality import ablation, bbob, suites
+from benchmarks.quality.ledger import Ledger, Ledgers
+
+TABLES = {
+    "bbob": bbob.comparison,
+    "unseen": bbob.unseen,
+    "large": suites.large,
+    "constrained": suites.constrained,
+    "fronts": suites.fronts,
+    "atoms": suites.atoms,
+    "ablation": ablation.ablation,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.quality", description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    parser.add_argument(
+        "--cache", type=Path, default=Path("build/quality"), help="where results are kept"
+    )
+    parser.add_argument(
+        "--resume", action="store_true", help="reuse our own results too, not only the peers'"
+    )
+    given = parser.parse_args()
+    if unknown := [name for name in given.tables if name not in TABLES]:
+        parser.error(f"no table {unknown[0]!r}; choose from {', '.join(TABLES)}")
+    logging.getLogger("islands").setLevel(logging.ERROR)
+    own = given.cache / "own.jsonl"
+    if not given.resume:
+        own.unlink(missing_ok=True)
+    ledgers = Ledgers(Ledger(own), Ledger(given.cache / "peers.jsonl"))
+    for name in given.tables or TABLES:
+        for line in TABLES[name](ledgers):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

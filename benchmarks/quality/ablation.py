@@ -1,0 +1,35 @@
+"""What `auto` loses without each of its mechanisms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.quality.bbob import MAIN, SHORT, auto_shares
+from benchmarks.quality.ledger import Ledgers
+from benchmarks.quality.ours import MECHANISMS
+from benchmarks.quality.suites import cec_error
+from benchmarks.quality.tables import heading, row
+
+CEC_DIM, CEC_EVALS = 200, 200_000
+SOLVED = 1e-8
+
+
+def ablation(ledgers: Ledgers) -> Iterator[str]:
+    """A difference comes with its standard error, from the pairs of runs on one problem."""
+    cec = f"CEC 2010, {CEC_DIM} variables, {CEC_EVALS:,} evaluations: mean log₁₀ error"
+    yield from heading("Ablation", "", f"BBOB, {MAIN}", f"BBOB, {SHORT}", cec)
+
+    def scores(without: str | None) -> list[np.ndarray]:
+        bbob = [auto_shares(ledgers.own, setting, without).ravel() for setting in (MAIN, SHORT)]
+        errors = [
+            cec_error(ledgers.own, number, CEC_DIM, CEC_EVALS, "auto", without)
+            for number in range(1, 21)
+        ]
+        return [*bbob, np.log10(np.maximum(errors, SOLVED))]
+
+    whole = scores(None)
+    yield row("`auto`", *(f"{runs.mean():.3f}" for runs in whole))
+    for mechanism in MECHANISMS:
+        changes = [runs - base for runs, base in zip(scores(mechanism), whole, strict=True)]
+        cells = [f"{it.mean():+.3f} ± {it.std(ddof=1) / len(it) ** 0.5:.3f}" for it in changes]
+        yield row(f"without {mechanism}", *cells)
