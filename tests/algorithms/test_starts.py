@@ -11,20 +11,25 @@ from islands.problems.catalog import build
 from islands.problems.errors import InputError
 
 
-def first_population(name, problem, budget, start, size=20):
-    algorithm = Recipe.of(name, problem.space, budget, size, start=start).build((1,))
+def seen_until_started(algorithm, problem):
     seen = []
     while not algorithm.started:
         x = algorithm.ask()
         seen.append(Solutions(x.copy(), problem.evaluate(x).values, problem.space.objectives))
         algorithm.tell(seen[-1].copy())
-    return algorithm.population, Solutions.join(seen)
+    return Solutions.join(seen)
+
+
+def first_population(name, problem, budget, start, size=20):
+    algorithm = Recipe.of(name, problem.space, budget, size, start=start).build((1,))
+    seen = seen_until_started(algorithm, problem)
+    return algorithm.population, seen
 
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
 @pytest.mark.parametrize(("name", "start"), [("de", "orthogonal"), ("gde3", "descent")])
 def test_a_started_algorithm_conforms(name, start, check):
-    check(Subject(name, start=start))
+    check(Subject(name, size=60, start=start))
 
 
 @pytest.mark.parametrize("start", starts.DESIGNS)
@@ -32,7 +37,10 @@ def test_a_started_algorithm_conforms(name, start, check):
 def test_every_algorithm_takes_every_start(name, start):
     subject = Subject(name, start=start)
     algorithm, space = subject.build(), subject.bowl.space
-    x = np.vstack([subject.run(algorithm, 1).x for _ in range(2)])
+    first = seen_until_started(algorithm, subject.bowl)
+    members = {*map(tuple, algorithm.population.x)}
+    assert members and members <= {*map(tuple, first.x)}
+    x = np.vstack([first.x, subject.run(algorithm, 1).x])
     assert ((space.lower <= x) & (x <= space.upper)).all()
     assert np.array_equal(subject.evaluate(algorithm.population.x).f, algorithm.population.f)
 

@@ -74,7 +74,7 @@ def test_sansde_solves_one_objective():
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
 def test_sansde_conforms_with_one_objective(check):
-    subject = Subject("de")
+    subject = Subject("de", size=60)
     subject.name = "sansde"
     check(subject)
 
