@@ -1,0 +1,1 @@
+"""Throughput beside pygmo and SciPy on equal work: `python -m benchmarks.speed`."""
