@@ -57,7 +57,8 @@ tbody tr:hover { background: #f3f8fb; }
 details { margin-top: 10px; }
 summary { color: var(--accent); cursor: pointer; }
 pre { margin: 10px 0 0; padding: 14px; max-height: 560px; overflow: auto; background: #f5f6f8;
-  border-radius: 6px; font: 13px/1.5 ui-monospace, Menlo, Consolas, monospace; }
+  border-radius: 6px; font: 13px/1.5 ui-monospace, Menlo, Consolas, monospace;
+  white-space: pre-wrap; overflow-wrap: anywhere; }
 @media (max-width: 640px) { main { padding: 20px 8px; } section { padding: 16px 14px; } }
 @media print { body { background: #fff; } nav { display: none; } figure { break-inside: avoid; }
   .table, pre { max-height: none; } }

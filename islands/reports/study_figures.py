@@ -159,7 +159,7 @@ def critical_difference(study: Study) -> Picture | None:
         axes.plot([rank, rank, x], [0, y, y], color=SOFT, linewidth=0.9, clip_on=False)
         name = label(comparison.names[i], 34)
         axes.annotate(
-            f"{name} ({rank:.2f})", (x, y),
+            f"{name} · {rank:.2f}" if left else f"{rank:.2f} · {name}", (x, y),
             (-6 if left else 6, 0), textcoords="offset points", va="center",
             ha="right" if left else "left", annotation_clip=False,
         )  # fmt: skip

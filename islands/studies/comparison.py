@@ -94,9 +94,13 @@ class Comparison:
         if beaten == others:
             rest = self._listed(others) if len(others) < 3 else f"all {len(others)} others"
             return f"{name} is best: it beats {rest}."
-        wins = f"{name} ranks first and beats {self._listed(beaten)}."
         if not beaten:
-            wins = f"{name} ranks first, and {self._win(different[0])}."
+            clearest = min(different, key=lambda pair: pair.p_holm)
+            return (
+                f"There is no clear winner: {name} ranks first, but beats no other detectably. "
+                f"The clearest difference is that {self._win(clearest)}."
+            )
+        wins = f"{name} ranks first and beats {self._listed(beaten)}."
         ties = f" There is no detectable difference between {name} and {self._listed(level, 'or')}."
         return wins + (ties if level else "")
 
@@ -104,11 +108,12 @@ class Comparison:
         """How the verdict was reached, and how far it reaches."""
         if len(self.names) == 1:
             return ""
-        several = len(self.contests) > 1
+        several, pairs = len(self.contests) > 1, len(self.pairs)
+        holm = f" with Holm's correction for {pairs:,} pairs" if pairs > 1 else ""
         scope = f"these {len(self.contests)} problems" if several else self.contests[0].name
         text = (
-            f"On {scope}, by Wilcoxon signed-rank tests over {plural(self.seeds, 'seed')} with "
-            f"Holm's correction for {plural(len(self.pairs), 'pair')}, at α = {self.alpha:g}."
+            f"On {scope}, by Wilcoxon signed-rank tests over {plural(self.seeds, 'seed')}"
+            f"{holm}, at α = {self.alpha:g}."
         )
         if several:
             found = "also finds a" if self.friedman.p < self.alpha else "finds no"
@@ -148,8 +153,7 @@ class Comparison:
         names = [self.names[i] for i in configurations]
         if len(names) > 5:
             names[4:] = [f"{len(names) - 4} others"]
-        comma = "; " if any("," in name for name in names) else ", "
-        return f"{comma.join(names[:-1])} {joint} {names[-1]}" if names[1:] else "".join(names)
+        return f"{', '.join(names[:-1])} {joint} {names[-1]}" if names[1:] else "".join(names)
 
     def _tests(self, contests: list[Contest]) -> list[Pair]:
         tests = [_test(contests, *pair) for pair in itertools.combinations(self.order, 2)]

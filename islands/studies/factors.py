@@ -66,12 +66,18 @@ def _listed(key: str, given: Any) -> Factor:
     kinds = {type(value) for value in given}
     numbers = kinds <= {int, float} and all(abs(value) < 2**63 for value in given)
     values = given if numbers or kinds == {bool} else labels
-    name = key.rpartition(".")[2] if key != "islands.count" else "islands"
     levels = [
-        Level(f"{name} {label}" if isinstance(value, int | float) else label, shown, {key: value})
+        Level(_worded(key, label) if isinstance(value, int | float) else label, shown, {key: value})
         for label, shown, value in zip(labels, values, given, strict=True)
     ]
     return Factor(key, levels)
+
+
+def _worded(key: str, amount: str) -> str:
+    """A bare number would not say what it counts."""
+    if key == "islands.count":
+        return f"{amount} island{'s' * (amount != '1')}"
+    return f"{key.rpartition('.')[2]} {amount}"
 
 
 def _named(key: str, given: Any) -> Factor:

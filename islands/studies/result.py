@@ -135,10 +135,10 @@ class Study:
         settings = self.info["settings"]
         contests = []
         for cells in self.grid:
-            name = ", ".join(self.labels(cells[0], of_problem=True)) or cells[0]["problem"]["name"]
+            name = _name(self.labels(cells[0], of_problem=True)) or cells[0]["problem"]["name"]
             runs = [[self._outcomes[cell["key"], seed] for seed in self.seeds] for cell in cells]
             contests.append(Contest(name, cells[0], runs, settings))
-        names = [", ".join(self.labels(cell, of_problem=False)) for cell in self.grid[0]]
+        names = [_name(self.labels(cell, of_problem=False)) for cell in self.grid[0]]
         return Comparison([name or "as given" for name in names], contests, settings["alpha"])
 
     def sheet(self, name: str) -> Sheet:
@@ -191,6 +191,11 @@ class Study:
         if len(signs) == 1 or run.violation > 0:
             return None
         return hypervolume(run, signs, self._references[self.labels(cell, of_problem=True)])
+
+
+def _name(labels: tuple[str, ...]) -> str:
+    """As in "ring (interval 500, size 2)", which stays one thing inside a sentence."""
+    return f"{labels[0]} ({', '.join(labels[1:])})" if labels[1:] else "".join(labels)
 
 
 def load_study(folder: str | os.PathLike[str]) -> Study:

@@ -50,6 +50,14 @@ def test_verdicts(problems, verdict):
     assert compared(*problems).verdict() == verdict
 
 
+def test_a_leader_that_beats_nobody_is_no_winner():
+    erratic, steady = [0.0] * 15 + [9.0] * 5, np.linspace(1, 2, 20)
+    assert compared([erratic, steady, steady + 1]).verdict() == (
+        "There is no clear winner: A ranks first, but beats no other detectably. "
+        "The clearest difference is that B beats C."
+    )
+
+
 def test_wins_that_cancel_over_problems_are_still_told():
     verdict = compared(noisy(0, 9), noisy(9, 0)).verdict()
     assert verdict.endswith("over all problems, but on p1 A beats B.")
