@@ -17,7 +17,7 @@ from islands.algorithms.ordering import best_row, better
 from islands.algorithms.solutions import Solutions, copy_row
 from islands.algorithms.stream import Stream
 from islands.problems.errors import unknown
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.options import Options
 from islands.problems.problem import Space
 
@@ -108,7 +108,7 @@ class DE(Algorithm):
         return self.population.x, self.population.values, self.stream, self._rules
 
 
-@kernel
+@lean_kernel
 def _make_trials(state: _State, trials: Floats) -> None:
     x, values, stream, rules = state
     terms, rows = rules.terms, rules.rows
@@ -127,7 +127,7 @@ def _make_trials(state: _State, trials: Floats) -> None:
         differential.repair(stream, rules.repair, rules.lower, rules.upper, x, i, trials, i)
 
 
-@kernel
+@lean_kernel
 def _select(state: _State, trials: Floats, trial_values: Floats) -> None:
     x, values, _, _ = state
     for i in range(len(x)):

@@ -7,11 +7,11 @@ failed ones, whose violation is infinite.
 import numpy as np
 
 from islands.algorithms.solutions import Solutions
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.problem import VIOLATION
 
 
-@kernel
+@lean_kernel
 def better(a: Floats, i: int, b: Floats, k: int) -> bool:
     """With one objective: does row `i` of the values `a` come strictly before row `k` of `b`?"""
     if a[i, VIOLATION] != b[k, VIOLATION]:
@@ -19,7 +19,7 @@ def better(a: Floats, i: int, b: Floats, k: int) -> bool:
     return a[i, 0] < b[k, 0]
 
 
-@kernel
+@lean_kernel
 def dominates(a: Floats, i: int, b: Floats, k: int, objectives: int) -> bool:
     """`better` for any number of objectives: less violation, or as much and Pareto-dominant."""
     if a[i, VIOLATION] != b[k, VIOLATION]:
@@ -32,7 +32,7 @@ def dominates(a: Floats, i: int, b: Floats, k: int, objectives: int) -> bool:
     return gains
 
 
-@kernel
+@lean_kernel
 def best_row(values: Floats) -> int:
     """With one objective: the first of the best rows."""
     best = 0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.problem import ORIGIN, Space, Values
 
 
@@ -47,7 +47,7 @@ class Solutions(Values):
         return Solutions(self.x.copy(), self.values.copy(), self.objectives)
 
 
-@kernel
+@lean_kernel
 def copy_row(source: Floats, i: int, target: Floats, k: int) -> None:
     """`target[k] = source[i]`, without the cost that Numba's slices have to compile and run."""
     for j in range(source.shape[1]):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.problems.kernels import kernel
+from islands.problems.kernels import lean_kernel
 
 Stream = NDArray[np.uint64]
 
@@ -18,7 +18,7 @@ _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 
 
-@kernel
+@lean_kernel
 def reserve(stream: Stream, count: int) -> np.uint64:
     """Set `count` draws aside, and return the block to pass to `bits_at` or `uniform_at`."""
     block = stream[0]
@@ -26,7 +26,7 @@ def reserve(stream: Stream, count: int) -> np.uint64:
     return block
 
 
-@kernel
+@lean_kernel
 def bits_at(block: np.uint64, j: int) -> np.uint64:
     """Draw `j` of a block, as 64 random bits."""
     z = block + np.uint64(j) * _STEP
@@ -35,25 +35,25 @@ def bits_at(block: np.uint64, j: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@lean_kernel
 def uniform_at(block: np.uint64, j: int) -> float:
     """Draw `j` of a block, uniform in [0, 1)."""
     return float(np.int64(bits_at(block, j) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@lean_kernel
 def uniform(stream: Stream) -> float:
     """The next draw, uniform in [0, 1)."""
     return uniform_at(reserve(stream, 1), 0)
 
 
-@kernel
+@lean_kernel
 def below(stream: Stream, n: int) -> int:
     """The next draw, a uniform integer in 0..n−1."""
     return int(uniform(stream) * n)
 
 
-@kernel
+@lean_kernel
 def normal(stream: Stream) -> float:
     """The next draw, standard normal (Box and Muller)."""
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform(stream)))

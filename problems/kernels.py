@@ -18,8 +18,9 @@ Bools = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _compile(function: F, fastmath: bool | set[str]) -> F:
+def _compile(function: F, fastmath: bool | set[str], lean: bool = False) -> F:
     flags = {"fastmath": fastmath, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    flags |= {"_nrt": not lean, "forceinline": lean}
     try:
         return cast(F, numba.njit(cache=True, **flags)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
@@ -29,6 +30,14 @@ def _compile(function: F, fastmath: bool | set[str]) -> F:
 def kernel(function: F) -> F:
     """Compile `function` on first use, with strict IEEE arithmetic."""
     return _compile(function, fastmath=False)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that makes and returns no array, so it needs no counts of references to them.
+
+    At 30 variables those counts cost more than the arithmetic.
+    """
+    return _compile(function, fastmath=False, lean=True)
 
 
 def summing_kernel(function: F) -> F:

@@ -2,14 +2,16 @@
 
 from typing import Literal
 
-from islands.algorithms.stream import Stream, below, reserve, uniform, uniform_at
-from islands.problems.kernels import Floats, Ints, kernel
+import numpy as np
+
+from islands.algorithms.stream import Stream, below, bits_at, reserve, uniform, uniform_at
+from islands.problems.kernels import Floats, Ints, lean_kernel
 
 Repair = Literal["clip", "reflect", "midpoint", "random"]
 CLIP, REFLECT, MIDPOINT, RANDOM = range(4)
 
 
-@kernel
+@lean_kernel
 def draw_others(stream: Stream, size: int, target: int, rows: Ints, start: int) -> None:
     """Fill `rows[start:]` with distinct members of 0..size−1 other than `target`."""
     filled = start
@@ -22,21 +24,21 @@ def draw_others(stream: Stream, size: int, target: int, rows: Ints, start: int) 
         filled += fresh
 
 
-@kernel
+@lean_kernel
 def mutate(x: Floats, base: int, a: int, b: int, scale: float, trials: Floats, k: int) -> None:
     """v = base + F (a − b)."""
     for j in range(x.shape[1]):
         trials[k, j] = x[base, j] + scale * (x[a, j] - x[b, j])
 
 
-@kernel
+@lean_kernel
 def add_difference(x: Floats, a: int, b: int, scale: float, trials: Floats, k: int) -> None:
     """v += F (a − b)."""
     for j in range(x.shape[1]):
         trials[k, j] += scale * (x[a, j] - x[b, j])
 
 
-@kernel
+@lean_kernel
 def cross_binomial(
     stream: Stream, x: Floats, target: int, rate: float, trials: Floats, k: int
 ) -> None:
@@ -44,14 +46,23 @@ def cross_binomial(
     dim = x.shape[1]
     certain = below(stream, dim)
     kept = trials[k, certain]
-    block = reserve(stream, dim)
-    for j in range(dim):
+    # A draw decides four variables, with 16 bits each: most CPUs cannot vectorise its products.
+    block, threshold = reserve(stream, dim // 4 + 1), np.uint64(max(rate, 0.0) * 2**16 + 0.5)
+    for four in range(dim // 4):
+        bits = bits_at(block, four)
+        for lane in range(4):
+            j = np.uint64(4 * four + lane)
+            mutant, parent = trials[k, j], x[target, j]
+            trials[k, j] = mutant if _lane(bits, lane) < threshold else parent
+    bits = bits_at(block, dim // 4)
+    for lane in range(dim % 4):
+        j = np.uint64(dim // 4 * 4 + lane)
         mutant, parent = trials[k, j], x[target, j]
-        trials[k, j] = mutant if uniform_at(block, j) < rate else parent
+        trials[k, j] = mutant if _lane(bits, lane) < threshold else parent
     trials[k, certain] = kept
 
 
-@kernel
+@lean_kernel
 def cross_exponential(
     stream: Stream, x: Floats, target: int, rate: float, trials: Floats, k: int
 ) -> None:
@@ -66,7 +77,7 @@ def cross_exponential(
         trials[k, j] = mutant if (start <= j < end) or j < end - dim else parent
 
 
-@kernel
+@lean_kernel
 def repair(
     stream: Stream,
     rule: int,
@@ -78,7 +89,11 @@ def repair(
     k: int,
 ) -> None:
     """Bring variables back into the box; `midpoint` is halfway from the target to the bound."""
-    block = reserve(stream, len(lower))
+    block, outside = reserve(stream, len(lower)), False
+    for j in range(len(lower)):
+        outside |= not (lower[j] <= trials[k, j]) & (trials[k, j] <= upper[j])
+    if not outside:
+        return
     for j in range(len(lower)):
         value, low, high = trials[k, j], lower[j], upper[j]
         bound = min(max(value, low), high)
@@ -91,3 +106,8 @@ def repair(
         else:
             inside = bound
         trials[k, j] = value if value == bound else inside
+
+
+@lean_kernel
+def _lane(bits: np.uint64, lane: int) -> np.uint64:
+    return (bits >> np.uint64(16 * lane)) & np.uint64(2**16 - 1)

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from islands.algorithms.algorithm import CompiledSteps
 from islands.algorithms.ordering import better
 from islands.algorithms.solutions import Solutions, copy_row
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.problem import ORIGIN, Problem, total_violations
 
 
@@ -71,7 +71,7 @@ def _address(function: Callable[..., None], *arguments: Any) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
-@kernel
+@lean_kernel
 def _generations(
     addresses: Ints,
     state: tuple[Any, ...],

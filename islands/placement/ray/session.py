@@ -12,6 +12,7 @@ import ray
 from ray._private.services import get_ray_address_from_environment
 
 from islands.placement.ray import guard
+from islands.placement.ray.sweeper import sweeping
 from islands.placement.request import DEFAULT_WAIT, Placement, describe, is_loopback, ray_is_running
 from islands.problems.errors import RunError
 
@@ -82,11 +83,13 @@ def _embed(placement: Placement, stack: ExitStack) -> None:
     folder = stack.enter_context(guard.private_folder())
     stack.enter_context(guard.loopback())
     stack.enter_context(guard.own_token())
+    started = stack.enter_context(sweeping(folder))
     with guard.private_home(folder):
         _init(
             stack, "Ray did not start", address="local", num_cpus=placement.embedded_cpus,
             include_dashboard=False, _temp_dir=str(folder),
         )  # fmt: skip
+    started()
 
 
 def _join(address: str, stack: ExitStack) -> None:

@@ -133,7 +133,7 @@ def test_after_a_signal_no_process_is_left_and_the_run_resumes(tmp_path, number,
         shown, _ = driver.communicate(timeout=60)
     finally:
         driver.kill()
-    until(lambda: not alive(family), 60)
+    until(lambda: not alive(family), 20)
     stopped = islands.load(out)
     assert 0 < stopped.evals < 20_000
     if number == signal.SIGKILL:
