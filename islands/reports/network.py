@@ -33,21 +33,22 @@ def draw_graph(
     at = _positions(migration, islands, flow)
     diameters = min(20, side / 15, 1.3 * side / islands**0.75) * (0.85 + 0.5 * sizes)
     shares = flow.accepted / np.maximum(flow.sent, 1)
+    scale = min(1, side / 140)  # of arrows
     order = np.argsort(shares, kind="stable")[-_LINES:]
     if len(order) <= _ARROWS:
         for source, target, share in zip(
             flow.source[order], flow.target[order], shares[order], strict=True
         ):
             arrow = FancyArrowPatch(
-                at[source], at[target], arrowstyle="-|>", mutation_scale=8,
+                at[source], at[target], arrowstyle="-|>", mutation_scale=8 * scale,
                 connectionstyle="arc3,rad=0.13", color=FLOW_COLOURS(share),
-                linewidth=0.6 + 1.6 * share,
-                shrinkA=diameters[source] / 2 + 1, shrinkB=diameters[target] / 2 + 1,
+                linewidth=(0.6 + 1.6 * share) * scale,
+                shrinkA=diameters[source] / 2 + scale, shrinkB=diameters[target] / 2 + scale,
             )  # fmt: skip
             axes.add_patch(arrow)
     else:
         lines = np.stack([at[flow.source[order]], at[flow.target[order]]], axis=1)
-        widths = (0.3 + shares[order]) * min(1, 25 / len(order) ** 0.5)
+        widths = (0.3 + shares[order]) * min(1, 25 / len(order) ** 0.5) * scale**2
         colour = FLOW_COLOURS(shares[order])
         axes.add_collection(
             LineCollection(list(lines), colors=colour, linewidths=widths, rasterized=True)

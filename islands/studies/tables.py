@@ -133,7 +133,8 @@ def topologies(study: "Study") -> Sheet:
     columns += [column("accepted", "accepted", percent)]
     columns += [column(key, key, lambda value: number(value, 2)) for key in ("within", "between")]
     note = (
-        "Medians over runs. Takeover counts the exchanges until one elite, passed along with no "
+        "Medians over runs; a graph that changes is measured in its first epoch. "
+        "Takeover counts the exchanges until one elite, passed along with no "
         "search, is on every island. Accepted is the share of migrants that stayed. Within and "
         "between are the diversity in and among islands halfway through a run, in sides of the box."
     )
