@@ -198,6 +198,9 @@ class Descent(Stateful):
             if 1e-12 < (bend @ bend) / (self.direction @ self.direction) < 1:
                 self.phase, self.bend = CORRECTION, bend
                 return
+        if self.length > 1 and trial.values[0, VIOLATION] > self.candidate.values[0, VIOLATION]:
+            self._end_iteration(-float(self.tried[:, 1].min()))  # the model knew of no such wall
+            return
         if rise < self.tried[:, 1].min():
             self.candidate = trial
         self.tried = np.concatenate([self.tried, [[self.length, rise]]])

@@ -35,7 +35,8 @@ def shortest(rows: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
         across = row - shares @ held
         squared = float(across @ across)
         full = (row @ w - limits[entering]) / squared if squared > DEPENDENT else math.inf
-        room = np.full(len(active) + 1, full)
+        room = np.full(len(active) + 1, math.inf)
+        room[-1] = full
         np.divide(multipliers[active], shares, out=room[:-1], where=shares > 1e-14)
         leaving = int(room.argmin())
         if not math.isfinite(room[leaving]):
