@@ -12,7 +12,7 @@ from islands.engine.coordinator import Coordinator
 from islands.engine.ledger import Ledger
 from islands.placement.cargo import Cargo
 from islands.placement.cpus import usable_cpus
-from islands.placement.local import LocalCrew
+from islands.placement.local import LocalCrew, ObjectiveInterrupted
 from islands.placement.process import Compiler, Threads
 from islands.placement.request import WORTH_RAY, Placement
 from islands.problems.errors import InputError, RunError
@@ -109,6 +109,8 @@ class Run:
             error = stopped_by = None
             try:
                 stopped_by = self._search(stack, observer, earlier)
+            except ObjectiveInterrupted:
+                stopped_by = "interrupt"
             except WriteError as failure:
                 raise WriteError(
                     f"{failure}; make room, and resume from the last checkpoint"

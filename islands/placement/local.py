@@ -6,6 +6,10 @@ from islands.placement.process import with_threads
 from islands.problems.errors import RunError
 
 
+class ObjectiveInterrupted(Exception):
+    """A signal handler, or the user's own code, raised `KeyboardInterrupt` in an evaluation."""
+
+
 class LocalCrew:
     """The simplest crew; `RayCrew` has the same attributes."""
 
@@ -33,6 +37,8 @@ class LocalCrew:
         coordinator.accept(order, reply)
         if reply.error:
             raise RunError(reply.error)
+        if reply.error is not None:
+            raise ObjectiveInterrupted
         return True
 
     def drain(self) -> None:
