@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from islands.problems.errors import InputError
+from islands.problems.errors import InputError, look_up
 from islands.problems.user.model import Code
 from islands.problems.user.returns import WrongReturn, matrix, numbers, shown
 
@@ -19,11 +20,20 @@ def is_scipys(given: Any) -> bool:
     return hasattr(given, "lb") and hasattr(given, "ub")
 
 
+def from_scipys_dict(given: Mapping[str, Any]) -> SimpleNamespace:
+    """`scipy.optimize.minimize` writes `fun(x) >= 0` as `{"type": "ineq", "fun": fun}`."""
+    function, args = given["fun"], tuple(given.get("args", ()))
+    if not callable(function):
+        raise InputError(f"fun should be a function, got {function!r:.80}")
+    high = look_up("type", str(given.get("type")), {"eq": 0.0, "ineq": np.inf})
+    return SimpleNamespace(fun=lambda x: function(x, *args), lb=0.0, ub=high)
+
+
 class Bounded:
     """SciPy's `LinearConstraint`, `NonlinearConstraint` or `Bounds`: `lb <= value(x) <= ub`."""
 
     def __init__(self, given: Any, dim: int, vectorized: bool) -> None:
-        self.name = type(given).__name__
+        self.name = "constraint" if isinstance(given, SimpleNamespace) else type(given).__name__
         self._function = getattr(given, "fun", None)
         self._matrix = getattr(given, "A", None)
         self._vectorized = vectorized

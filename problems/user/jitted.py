@@ -14,7 +14,7 @@ from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
 from islands.problems.problem import ObjectiveKernel
 from islands.problems.user.functions import Function
-from islands.problems.user.model import Miss, Model, Part, shifted
+from islands.problems.user.model import Miss, Model, Part, not_finite, shifted
 
 _MATRIX = numba.float64[:, ::1]
 _VECTOR = numba.float64[::1]
@@ -56,10 +56,9 @@ class NumbaModel(Model):
             yield from super().fill(x, values)
             return
         self.kernel(points, np.zeros(0), values)
-        if np.count_nonzero(np.isfinite(values)) < values.size:
-            for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
-                values[row] = 0  # only a call from Python can tell why it failed
-                yield from shifted(super().fill(x[row : row + 1], values[row : row + 1]), row)
+        for row, *_ in not_finite(values):
+            values[row] = 0  # only a call from Python can tell why it failed
+            yield from shifted(super().fill(x[row : row + 1], values[row : row + 1]), row)
 
     def _check_compiles(self, point: Any = _VECTOR) -> None:
         """Else every single point would try to compile it, and fail."""
@@ -88,11 +87,12 @@ def _chained(before: Callable[..., None], part: Part) -> Callable[..., None]:
     def objective(x: Floats, data: Floats, values: Floats) -> None:
         before(x, data, values)
         point = np.empty(x.shape[1])
+        arguments = (point,) + args  # noqa: RUF005 (Numba compiles no star in a tuple)
         for i in range(len(x)):
             for j in range(len(point)):
                 point[j] = x[i, j]
             try:
-                _store(function(point, *args), values, i, start, count)
+                _store(function(*arguments), values, i, start, count)
             except Exception:
                 values[i, start] = math.nan
 

@@ -111,7 +111,7 @@ class Model:
             except (Exception, SystemExit) as error:
                 raised.append(row)
                 yield missed(row, part, error)
-        yield from _not_finite(values, raised)
+        yield from not_finite(values, raised)
 
     def _fill_points(self, x: Floats, values: Floats) -> Iterator[Miss]:
         named, raised = self.encoding.named, []
@@ -127,7 +127,7 @@ class Model:
             except (Exception, SystemExit) as error:
                 raised.append(row)
                 yield missed(row, part, error)
-        yield from _not_finite(values, raised)
+        yield from not_finite(values, raised)
 
     def _fill_batch(self, x: Floats, values: Floats) -> Iterable[Miss]:
         rows = len(x)
@@ -144,7 +144,7 @@ class Model:
             alone = rows == 1 or miss.status == INVALID
             return [miss] if alone else one_by_one(self._fill_batch, x, values)
         self._square = self._square_results  # it has shown that it takes a point in each row
-        return _not_finite(values)
+        return not_finite(values)
 
 
 def one_by_one(
@@ -178,7 +178,7 @@ def _printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def _not_finite(values: Floats, explained: Sequence[int] = ()) -> Sequence[Miss]:
+def not_finite(values: Floats, explained: Sequence[int] = ()) -> Sequence[Miss]:
     finite = np.isfinite(values)
     if 0 not in finite.tobytes():  # several times quicker than `all` on a small batch
         return ()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -59,6 +60,13 @@ class Pygmo(Neighbour):
             return values[:f] + values[f + equalities :] + values[f : f + equalities]
 
         return reordered
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the wrapper of a C++ problem can be pickled."""
+        function = self.function
+        if _package(function.source) == "pygmo" and not isinstance(function.source, type):
+            function = replace(function, source=self._usable(function.source))
+        return Pygmo, (function,)
 
     @staticmethod
     def _usable(problem: Any) -> Any:

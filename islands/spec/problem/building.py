@@ -15,12 +15,13 @@ from islands.problems.errors import InputError, RunError
 from islands.problems.problem import Problem, Space
 from islands.problems.sources import FileObject
 from islands.problems.user.commands import Command
-from islands.problems.user.constraints import KINDS, Bounded, Counted, is_scipys
+from islands.problems.user.constraints import KINDS, Bounded, Counted, from_scipys_dict, is_scipys
 from islands.problems.user.encoding import Encoding
 from islands.problems.user.functions import Function
 from islands.problems.user.jitted import NumbaModel
 from islands.problems.user.model import Code, Model, Part
 from islands.problems.user.neighbours import neighbour_type
+from islands.problems.user.packing import pack
 from islands.problems.user.problem import Policy, UserProblem
 from islands.problems.user.returns import KEYS, Layout
 from islands.spec import limits
@@ -153,6 +154,8 @@ class _Builder:
         per_point = not (spec.vectorized or encoding.named)
         kind_of_model = NumbaModel if per_point and all(map(NumbaModel.suits, parts)) else Model
         maximize = _for_each(spec.maximize, objectives, "maximize", "objectives")
+        if spec.isolate or spec.timeout:
+            pack(parts)  # refuse now what cannot reach the child process
         model = kind_of_model(parts, encoding, spec.vectorized)
         return UserProblem(objective.name, space, model, maximize, self.policy)
 
@@ -243,7 +246,9 @@ class _Builder:
     def _constraint(self, given: Any, kind: str) -> tuple[Code, str, dict[str, int]]:
         spec, count = self.spec, None
         code: Code
-        if isinstance(given, Mapping):
+        if isinstance(given, Mapping) and "fun" in given:
+            given = from_scipys_dict(given)
+        elif isinstance(given, Mapping):
             if (
                 given.keys() != {"function", "count"}
                 or type(count := given["count"]) is not int

@@ -184,11 +184,12 @@ def _choice(name: str, cell: Any, choices: Sequence[Any], mark: str | None) -> i
     for spelling in (text, text.removeprefix("'")):  # an export guards text with an apostrophe
         if spelling in texts:
             return texts.index(spelling)
+    text = text.removeprefix("'")
     near = [
         index
         for index, choice in enumerate(choices)
         if folded(texts[index]) == folded(text)
-        or (choice is None and not text)
+        or (choice is None and text in ("", "None"))
         or (type(choice) in (int, float) and [choice] == readings(text, mark))
     ]
     if len(near) == 1:

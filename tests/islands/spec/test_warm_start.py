@@ -1,0 +1,125 @@
+import contextlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import islands
+from islands import InputError
+from islands.spec.problem.section import ProblemSpec
+
+VARIABLES = {
+    "Länge": [-10, 5000],
+    "n": {"low": 1, "high": 8, "type": "int"},
+    "kind": {"choices": ["rbf", "poly"]},
+    "on": {"type": "bool"},
+}
+POINTS = [
+    {"Länge": 1234.5, "n": 2, "kind": "poly", "on": True},
+    {"Länge": -0.25, "n": 8, "kind": "rbf", "on": False},
+]
+CLEAN = "Länge,n,kind,on\n1234.5,2,poly,true\n-0.25,8,rbf,false\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN.encode(),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
+    "crlf and blank rows": CLEAN.replace("\n", "\r\n,,,\r\n\r\n").encode(),
+    "capitals": CLEAN.upper().encode(),
+    "decimal commas": GERMAN.encode(),
+    "thousands": GERMAN.replace("1234", "1.234").encode(),
+    "title": f"Good points, May\n\n{CLEAN}".encode(),
+    "other columns": "on,note,kind,n,Länge\nyes,a,poly,2.0,1234.5\nno,,rbf,8,-2.5E-1".encode(),
+}
+QUICK = {"algorithm": "de", "population": 8, "interval": 16, "seed": 1, "workers": 0}
+
+
+def read(x0, **problem):
+    section = ProblemSpec.parse(
+        {"function": lambda *x, **named: 0, "x0": x0} | (problem or {"variables": VARIABLES})
+    )
+    built = section.build()
+    x = section.starting_points(built)
+    return built.params(x) or built.decode(x).tolist()
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("points") / "départ 1.csv"
+
+    def saved(content):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return saved
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_table_as_people_save_it(saved, form):
+    assert read(saved(SAVED[form])) == POINTS
+
+
+def test_points_in_memory_and_in_binary_files(tmp_path):
+    frame = pd.DataFrame(POINTS)
+    frame.to_parquet(tmp_path / "a.parquet")
+    frame.to_feather(tmp_path / "a.arrow")
+    for x0 in (POINTS, frame, tmp_path / "a.parquet", tmp_path / "a.arrow"):
+        assert read(x0) == POINTS
+    assert read(POINTS[0]) == POINTS[:1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1.5,2\n3,4", "1.5 2\n3 4", "1,5;2\n3;4", "x2,x1\n2,1.5\n4,3", ",x_0,x_1\n0,1.5,2\n1,3,4"],
+)
+def test_tables_for_an_array(saved, content):
+    assert read(saved(content), bounds=[(0, 5)] * 2) == [[1.5, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ("Länge;n;kind;on\n1,234;2;rbf;1", "line 2: Länge = 1,234 may mean 1.234 or 1234"),
+        (CLEAN.replace(".", ","), "line 2: 5 cells for 4 columns; with decimal commas"),
+        (CLEAN.replace("kind", "type"), "no column 'kind'"),
+        (CLEAN.replace(",8,", ",9,"), "line 3: n = 9 is outside its bounds"),
+        (CLEAN.replace(",8,", ",2.5,"), "n cannot be 2.5"),
+        (CLEAN.replace(",8,", ",,"), "line 3: n is empty"),
+        (CLEAN.replace("rbf", "rfb"), "unknown choice 'rfb'"),
+        (CLEAN.replace(",on", ",on,n"), "2 columns for 'n'"),
+        ("Länge,n,kind,on\n", "no points"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_cause(saved, content, complaint):
+    with pytest.raises(InputError, match=f"départ 1.csv.*{complaint}"):
+        read(saved(content))
+
+
+@given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.binary(max_size=5))
+def test_no_damage_to_a_table_ends_in_a_traceback(saved, at, cut, inserted):
+    data = CLEAN.encode()
+    with contextlib.suppress(InputError):
+        read(saved(data[:at] + inserted + data[at + cut :]))
+
+
+def test_x0_is_evaluated_within_the_budget_and_never_lost():
+    needle, seen = np.array([0.123, -4.0]), []
+
+    def haystack(x):
+        seen.append(x)
+        return float(not np.array_equal(x, needle))
+
+    result = islands.minimize(haystack, [(-5, 5)] * 2, x0=needle, evals=200, **QUICK)
+    assert result.f == 0 and len(seen) == 200
+
+
+def test_an_earlier_run_is_a_start_even_in_a_smaller_box(tmp_path):
+    first = islands.minimize("sphere", dim=4, evals=3000, out=tmp_path, **QUICK)
+    for x0 in (first, tmp_path):
+        assert islands.minimize("sphere", dim=4, x0=x0, evals=8, **QUICK).f == first.f
+    reach = np.abs(first.x).max()
+    narrow = islands.minimize("sphere", [-reach, reach], dim=4, x0=tmp_path, evals=4, **QUICK)
+    assert narrow.f <= first.f

@@ -1,0 +1,81 @@
+import csv
+
+import pandas as pd
+import pyarrow.parquet
+import pytest
+
+import islands
+from islands import InputError
+from islands.store.export import as_text, export_tables
+
+TEXTS = ["=1+1", "007", "1-2", "Sep-2", "TRUE", 'größer, "als"']
+VARIABLES = {
+    "label": {"choices": TEXTS},
+    "f": [-1, 1],
+    "route": {"type": "permutation", "choices": ["@a", "b"]},
+    "mixed": {"choices": [None, True, 2, "two"]},
+}
+QUICK = {"algorithm": "de", "population": 8, "interval": 16, "seed": 1, "workers": 0}
+
+
+def loss(label, f, route, mixed):
+    return f * f
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    return islands.minimize(loss, variables=VARIABLES, evals=128, out=folder, **QUICK)
+
+
+def test_csv_speaks_in_the_users_names_and_keeps_text_as_text(run):
+    paths = export_tables(run.out, "csv")
+    assert [it.stem for it in paths] == ["best", "population", "history", "migrations", "failures"]
+    assert paths[1].read_bytes().startswith(b"\xef\xbb\xbf")
+    rows = list(csv.DictReader(paths[1].read_text("utf-8-sig").splitlines()))
+    names = ["island", "label", "params.f", "route[0]", "route[1]", "mixed", "f", "violation"]
+    assert list(rows[0]) == names
+    assert {row["label"] for row in rows} == {f"'{text}" for text in TEXTS[:-1]} | {TEXTS[-1]}
+    assert [[float(row["f"])] for row in rows] == run.population["f"].to_pylist()
+    assert pd.read_csv(paths[-1]).empty
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_an_export_is_a_warm_start(run, kind, tmp_path):
+    (path,) = export_tables(run.out, kind, ["population"], tmp_path)
+    seen = []
+    islands.minimize(
+        lambda **point: seen.append(point) or 0,
+        variables=VARIABLES, x0=path, islands=1, evals=32, **QUICK,
+    )  # fmt: skip
+    exported = run.population["params"].to_pylist()
+    assert [point | {"mixed": str(point["mixed"])} for point in seen[:8]] == exported[:8]
+
+
+def test_an_array_gets_a_column_for_each_variable(tmp_path):
+    run = islands.minimize("sphere", dim=3, evals=64, out=tmp_path, **QUICK)
+    (path,) = export_tables(tmp_path, "CSV", ["best"])
+    table = pd.read_csv(path)
+    assert table[["x[0]", "x[1]", "x[2]", "f"]].iloc[0].tolist() == pytest.approx([*run.x, run.f])
+    (path,) = export_tables(tmp_path, "parquet", ["history"])
+    assert pyarrow.parquet.read_table(path) == run.history
+
+
+def test_ordinary_words_are_left_alone():
+    words = ["rbf", "l-shade", "2d", "marching", "cma-es", "ValueError: 3"]
+    assert [as_text(word) for word in words] == words
+
+
+def test_a_users_own_file_is_not_replaced_unasked(run, tmp_path):
+    (tmp_path / "history.csv").write_text("mine")
+    with pytest.raises(InputError, match="--force"):
+        export_tables(run.out, "csv", out=tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    assert len(export_tables(run.out, "csv", out=tmp_path, force=True)) == 5
+
+
+def test_unknown_names_are_refused(run):
+    with pytest.raises(InputError, match="choose from csv, parquet"):
+        export_tables(run.out, "xlsx")
+    with pytest.raises(InputError, match="did you mean 'history'"):
+        export_tables(run.out, "csv", ["histroy"])

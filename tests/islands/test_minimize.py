@@ -1,0 +1,136 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import islands
+from islands import InputError, minimize
+
+BOX = [(-5, 5)] * 2
+QUICK = {"algorithm": "de", "population": 8, "interval": 40, "evals": 800, "workers": 0}
+
+
+def sphere(x):
+    return x @ x
+
+
+def test_keywords_mean_what_the_spec_means():
+    result = minimize(
+        sphere, BOX, islands=3, topology="star", seed=2, set={"migration.size": 1}, **QUICK
+    )
+    spec = {
+        "seed": 2,
+        "problem": {"function": sphere, "bounds": BOX},
+        "islands": [{"algorithm": "de", "count": 3, "population": 8}],
+        "migration": {"topology": "star", "interval": 40, "size": 1},
+        "stop": {"evals": 800},
+    }
+    assert result.population == islands.launch(spec, workers=0).population
+    assert (result.fun, result.nfev, result.success) == (sphere(result.x), 800, True)
+
+
+def test_a_built_in_problem_by_name_or_as_an_object():
+    by_name = minimize("sphere", dim=3, seed=1, **QUICK)
+    as_object = minimize(islands.problems.get("sphere", dim=3), seed=1, **QUICK)
+    assert by_name.population == as_object.population
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        optimize.LinearConstraint([[1, 1]], -np.inf, 1.9),
+        [optimize.NonlinearConstraint(lambda x: x[0] + x[1], 0, 1.9), optimize.Bounds(0, 2)],
+    ],
+)
+def test_a_scipy_call_ports_by_changing_its_name(constraints, caplog):
+    def call(solver, **more):
+        return solver(
+            lambda x, steep: steep * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2,
+            optimize.Bounds([0, 0], [2, 2]), (100,),
+            strategy="best1bin", maxiter=149, popsize=20, mutation=(0.5, 0.7), recombination=0.9,
+            tol=1e-4, polish=False, constraints=constraints, rng=np.random.default_rng(1), **more,
+        )  # fmt: skip
+
+    ours = call(minimize, workers=0)
+    assert ours.success and ours.nfev == 150 * 20 * 2
+    assert ours.x == pytest.approx(call(optimize.differential_evolution).x, abs=1e-3)
+    assert ours.spec["islands"][0]["options"].items() >= {"scale": 0.6, "crossover": 0.9}.items()
+    assert "Ignoring tol, polish" in caplog.text
+
+
+def test_a_constraint_as_scipys_dictionary():
+    at_least = {"type": "ineq", "fun": lambda x, low: x[0] - low, "args": (2,)}
+    assert minimize(sphere, BOX, constraints=at_least, seed=1, **QUICK).f == pytest.approx(4, 0.02)
+
+
+def test_each_form_of_callback_sees_the_best_and_can_stop():
+    seen = []
+
+    def modern(intermediate_result):
+        seen.append((intermediate_result.x, intermediate_result.fun))
+        raise StopIteration
+
+    def legacy(xk, convergence=None):
+        seen.append((xk, sphere(xk)))
+        return convergence > 0
+
+    def ours(progress):
+        seen.append((progress.x, progress.f))
+        return True
+
+    for callback in (modern, legacy, ours):
+        result = minimize(sphere, BOX, callback=callback, seed=1, **QUICK)
+        assert result.stopped_by == "callback" and result.evals < 800
+    assert len({(*x, f) for x, f in seen}) == 1 and len(seen) == 3
+
+
+def test_it_is_silent_unless_asked(capfd):
+    minimize(sphere, BOX, **QUICK)
+    assert capfd.readouterr() == ("", "")
+    minimize(sphere, BOX, disp=True, **QUICK)
+    assert "epoch 5, 800 evaluations" in capfd.readouterr().err
+
+
+def test_an_interrupt_in_a_notebook_keeps_the_best_so_far():
+    values = []
+
+    def interrupted(x):
+        if len(values) == 300:
+            raise KeyboardInterrupt
+        values.append(sphere(x))
+        return values[-1]
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(interrupted, BOX, seed=1, **QUICK)
+    result = caught.value.result
+    assert result.status == "interrupted" and result.f == min(values[: result.evals])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "complaint"),
+    [
+        ({"topolgy": "ring"}, "did you mean 'topology'"),
+        ({"maxiter": 5, "evals": 100}, "give them or evals"),
+        ({"strategy": "best1bni"}, "did you mean 'best1bin'"),
+        ({"mutation": 0.5, "algorithm": "cma-es"}, "alone"),
+        ({"workers": map}, "whole number"),
+        ({"callback": 3}, "should be a function"),
+    ],
+)
+def test_bad_keywords(keywords, complaint):
+    with pytest.raises(InputError, match=complaint):
+        minimize(sphere, BOX, **keywords)
+
+
+def test_what_a_model_prints_never_spoils_json(tmp_path):
+    (tmp_path / "noisy.py").write_text(
+        "import os\nprint('loading')\n"
+        "def f(x):\n    print('python')\n    os.write(1, b'C')\n    return x @ x\n"
+    )
+    flags = "--problem noisy.py:f --dim 2 --bounds=-1:1 --algorithm de --evals 1e2 --workers 0"
+    command = [sys.executable, "-m", "islands", "launch", *flags.split(), "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["evals"] == 100 and "loading" in done.stderr

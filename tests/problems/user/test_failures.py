@@ -1,0 +1,149 @@
+"""Objectives that fail, in the ways that break parallel optimisers."""
+
+import math
+import os
+import sys
+
+import numpy as np
+import pytest
+
+import islands
+from islands import RunError
+
+
+def sphere(x):
+    return x[0] ** 2 + x[1] ** 2
+
+
+def column(table, name):
+    return np.array(table[name].to_pylist())
+
+
+@pytest.mark.parametrize("hole", [math.nan, math.inf, -math.inf])
+def test_a_value_that_is_not_finite_never_wins_or_migrates(run, hole):
+    result = run(lambda x: hole if x[0] > 0 else sphere(x), set={"record.evaluations": True})
+    assert result.x[0] <= 0 <= result.f < 0.01
+    assert len(result.migrations) and np.isfinite(column(result.migrations, "f")).all()
+    failed = result.table("failures")
+    assert result.failures == len(failed) == (column(result.evaluations, "x")[:, 0] > 0).sum()
+    assert set(column(failed, "status")) == {"nan"} and (column(failed, "x")[:, 0] > 0).all()
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_exception_costs_only_its_own_point(run, vectorized):
+    def touchy(x):
+        if (x.T[0] > 3).any():
+            raise ValueError("too\nfar")
+        return sphere(x.T)
+
+    result = run(touchy, vectorized=vectorized)
+    assert result.population == run(lambda x: math.nan if x[0] > 3 else sphere(x)).population
+    assert set(column(result.table("failures"), "reason")) == {"ValueError: too far"}
+
+
+def test_exiting_is_a_failure_like_any_other(run):
+    result = run(lambda x: sys.exit(3) if x[0] > 3 else sphere(x))
+    assert set(column(result.table("failures"), "reason")) == {"SystemExit: 3"}
+
+
+def test_always_raising_ends_the_run_with_the_users_traceback_and_point(run, tmp_path):
+    def broken(x):
+        return 1 / 0
+
+    with pytest.raises(RunError, match="ZeroDivisionError") as caught:
+        run(broken, evals=10**9, out=tmp_path)
+    assert "return 1 / 0" in str(caught.value) and "at [" in str(caught.value)
+    assert str(caught.value).count('File "') == 1
+    stored = islands.load(tmp_path)
+    assert (stored.status, stored.success, stored.f) == ("failed", False, None)
+
+
+@pytest.mark.parametrize("evals", [10, 10**9])
+def test_always_nan_is_no_success(run, evals):
+    with pytest.raises(RunError, match="NaN"):
+        run(lambda x: math.nan, evals=evals)
+
+
+@pytest.mark.parametrize(
+    ("returned", "complaint"),
+    [
+        (None, "returned None; expected one number"),
+        ("1.5", "returned the str '1.5'; expected one number"),
+        (True, "returned the bool True"),
+        (1j, "returned the complex"),
+        (np.zeros(2), r"array of shape \(2,\); expected one number .*objectives = 2"),
+        ({"loss": 1}, "expected it to hold 'f'"),
+        ({"f": 1, "constraint": [1]}, "the key 'constraint'"),
+    ],
+)
+def test_a_wrong_return_says_what_came_and_what_was_expected(run, returned, complaint):
+    with pytest.raises(RunError, match=complaint):
+        run(lambda x: returned)
+
+
+def test_a_constraint_that_answers_true_or_false_is_refused(run):
+    with pytest.raises(RunError, match="<= 0 where feasible"):
+        run(sphere, constraints=lambda x: x[0] > 1)
+
+
+def test_a_retry_gives_the_clean_result_and_is_counted(run):
+    calls = []
+
+    def flaky(x):
+        calls.append(x)
+        if len(calls) % 2:
+            raise ConnectionError("no licence")
+        return sphere(x)
+
+    result = run(flaky, retries=1)
+    assert result.population == run(sphere).population
+    assert (result.evals, result.retries, result.failures) == (800, 800, 0)
+
+
+def test_on_error_stop_ends_the_run_at_the_first_failure(run):
+    seen = []
+
+    def touchy(depth):
+        seen.append(depth)
+        return math.sqrt(depth)
+
+    with pytest.raises(RunError, match=r"ValueError.*\nat \{'depth': -"):
+        run(touchy, variables={"depth": [-1, 9]}, on_error="stop")
+    assert seen[-1] < 0 <= min(seen[:-1], default=0)
+
+
+def test_a_constraint_that_nothing_satisfies_gives_the_least_violation(run):
+    result = run(sphere, constraints=lambda x: 1 + (x[0] - 2) ** 2)
+    assert not result.feasible and not result.success and "no feasible point" in result.message
+    assert result.violation == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_changing_its_argument_cannot_corrupt_the_search(run, vectorized):
+    def vandal(function):
+        def call(x):
+            value = np.copy(function(x.T))
+            x[...] = math.nan
+            return value
+
+        return call
+
+    def limit(x):
+        return 1 - x[0]
+
+    result = run(vandal(sphere), constraints=vandal(limit), vectorized=vectorized)
+    assert result.population == run(sphere, constraints=limit).population
+
+
+def test_points_that_the_function_keeps_stay_as_they_were(run):
+    kept = []
+    run(lambda x: kept.append((x, x.copy())) or sphere(x))
+    assert len(kept) == 800 and all(np.array_equal(*pair) for pair in kept)
+
+
+def test_changing_the_working_folder_does_not_move_the_run(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (elsewhere := tmp_path / "case").mkdir()
+    result = run(lambda x: os.chdir(elsewhere) or sphere(x), out="run")
+    assert islands.load(tmp_path / "run").f == result.f
+    assert not list(elsewhere.iterdir())

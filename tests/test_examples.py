@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from islands.launching import plan_of, start
+from islands.placement.request import Placement
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name, changes=None):
+    plan = plan_of(EXAMPLES / name / "spec.toml", {"seed": 1} | (changes or {}))
+    return start(plan, None, Placement(workers=0))
+
+
+def test_the_ode_fit_recovers_the_simulated_kinetics():
+    result = run("ode_fit")
+    assert result.params == pytest.approx({"k1": 0.3, "k2": 0.08, "order": 1.5}, rel=0.03)
+    assert result.f < 0.005
+
+
+def test_the_pressure_vessel_reaches_the_published_cost():
+    result = run("pressure_vessel")
+    assert result.feasible and result.f == pytest.approx(6059.714, abs=0.01)
+    assert (result.params["shell"], result.params["head"]) == (0.8125, 0.4375)
+
+
+def test_the_external_program_is_optimised_although_it_hangs_and_crashes():
+    hangs, crashes = ({"angle": a, "camber": c, "mesh": "fine"} for a, c in [(12, 0), (0, 0.1)])
+    works = {"angle": 8, "camber": 0.06, "mesh": "coarse"}
+    result = run("external_program", {"problem.x0": [works, hangs, crashes]})
+    assert set(result.table("failures")["status"].to_pylist()) == {"timeout", "crash"}
+    assert result.success and result.f < 0.03
+
+
+def test_the_truss_front_is_the_analytic_one():
+    result = run("truss")
+    volume, stress = result.f[result.f[:, 1] > 9000].T  # below that, a bar is at its bound
+    assert np.all((volume * stress >= 399.999) & (volume * stress < 440))
+    assert len(volume) > 50 and 90_000 < stress.max() <= 100_000
+
+
+def test_seven_lennard_jones_atoms_reach_the_published_minimum():
+    result = run("lennard_jones", {"stop.target": -16.5053})
+    assert result.f == pytest.approx(-16.505384, abs=1e-4)
