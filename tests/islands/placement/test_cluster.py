@@ -2,6 +2,7 @@
 
 import logging
 import os
+import random
 import threading
 import time
 
@@ -11,6 +12,7 @@ import ray
 from threadpoolctl import threadpool_info
 
 import islands
+from benchmarks.chaos import disturb
 from benchmarks.rig import differences
 from islands.placement.cargo import Cargo
 from islands.placement.jobs import run_jobs
@@ -219,3 +221,11 @@ def test_a_wrong_token_is_refused(shared_ray, tmp_path):
 def test_a_job_that_kills_its_workers_fails_alone():
     results = dict(run_jobs(lambda n: 10 // n if n else os._exit(1), [1, 0, 5], Placement(2)))
     assert (results[0], str(results[1]), results[2]) == (10, "its worker died 3 times", 2)
+
+
+def test_a_short_chaos_run_gives_the_undisturbed_tables(shared_ray):
+    kinds = ["worker", "writing driver", "worker"]
+    made, different = disturb("mixed", shared_ray, kinds, random.Random(1), evals=30_000)
+    assert made["writing driver"] == 1
+    assert made["worker"] >= 1
+    assert not different

@@ -1,0 +1,164 @@
+"""How well a run uses many CPUs, and what it costs as it grows.
+
+    python -m benchmarks.scaling [busy] [stragglers] [growth] [driver]
+
+Objectives sleep, so that a small machine can stand in for a large one.
+"""
+
+import argparse
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+import psutil
+
+import islands
+from islands.launching import plan_of, start
+from islands.placement.ray.session import session
+from islands.placement.request import Placement
+
+NAP = 0.05
+SPELL = 2.0  # seconds for which one worker is slow
+
+
+def spec(problem: Any, size: tuple[int, int], evals: int, **migration: Any) -> dict[str, Any]:
+    return {
+        "seed": 1,
+        "problem": {"dim": 10} | problem,
+        "islands": [{"algorithm": "de", "count": size[0], "population": size[1]}],
+        "migration": {"topology": "ring"} | migration,
+        "stop": {"evals": evals},
+    }
+
+
+def own(function: Any) -> dict[str, Any]:
+    return {"function": function, "bounds": [-5, 5]}
+
+
+def busy() -> list[str]:
+    def napping(x: Any) -> float:
+        time.sleep(NAP)
+        return float(x @ x)
+
+    print("| islands of 32 | of 16 CPUs, busy |\n|--:|--:|")
+    misses = []
+    for number in (2, 16):
+        result = islands.launch(spec(own(napping), (number, 32), 5120, interval=160), cpus=16)
+        share = result.evals * NAP / (16 * result.search_seconds)
+        print(f"| {number} | {share:.1%} |", flush=True)
+        misses += [f"{number} islands keep {share:.1%} busy"] * (share < 0.9)
+    return misses
+
+
+class Straggling:
+    """In each spell, one of 8 workers, drawn at random, is 4 times slower."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder, self.number = folder, None
+
+    def __call__(self, x: Any) -> float:
+        numbers = count()
+        while self.number is None:
+            with suppress(FileExistsError):
+                os.mkdir(f"{self.folder}/{(number := next(numbers))}")
+                self.number = number
+        slow = random.Random(int(time.time() / SPELL)).randrange(8) == self.number
+        time.sleep(NAP * (4 if slow else 1))
+        return float(x @ x)
+
+
+def stragglers() -> list[str]:
+    print("| 8 islands on 8 CPUs | evaluations/s | of the most possible |\n|---|--:|--:|")
+    most = (7 + 1 / 4) / NAP
+    with session(Placement(cpus=8)):
+        for key, value in [("lag", 0), ("lag", 2), ("lag", 8), ("mode", "async")]:
+            with tempfile.TemporaryDirectory() as folder:
+                tables = spec(own(Straggling(folder)), (8, 8), 2560, interval=8, **{key: value})
+                result = islands.launch(tables)
+            rate = result.evals / result.search_seconds
+            print(f"| {key} = {value} | {rate:.0f} | {rate / most:.0%} |", flush=True)
+    return []
+
+
+def _watched(number: int, epochs: int) -> tuple[float, float, float]:
+    """A run's seconds of search, and the peak MB of its driver and of all of its processes."""
+    words = f"--problem sphere --dim 10 --algorithm de --islands {number} --population 16 "
+    words += f"--topology ring --interval 160 --evals {number * 160 * epochs} --workers 2 --json"
+    driver = everything = 0
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "islands", "launch", *words.split(), "--out", out]
+        run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        while run.poll() is None:
+            with suppress(psutil.Error):
+                sizes = [p.memory_full_info() for p in (run, *run.children(recursive=True))]
+                driver = max(driver, sizes[0].uss)
+                everything = max(everything, sum(size.pss for size in sizes))
+            time.sleep(1)
+        return json.load(run.stdout)["search_seconds"], driver / 1e6, everything / 1e6
+
+
+def growth() -> list[str]:
+    print("| islands | epochs | search, s | driver, MB | all, MB |\n|--:|--:|--:|--:|--:|")
+    rows = {}
+    for size in [(102, 100), (102, 1000), (1024, 100)]:
+        rows[size] = seconds, driver, everything = _watched(*size)
+        print(f"| {size[0]} | {size[1]} | {seconds:.1f} | {driver:.0f} | {everything:.0f} |")
+    base, longer, wider = rows.values()
+    checks = {
+        "ten times the epochs cost over 12 times the time": longer[0] > 12 * base[0],
+        "ten times the islands cost over 12 times the time": wider[0] > 12 * base[0],
+        "the driver's memory grows with the epochs": longer[1] > 1.1 * base[1],
+        "1,024 islands need over 2 GB": wider[2] > 2000,
+    }
+    return [text for text, missed in checks.items() if missed]
+
+
+def _driver_seconds(number: int, epochs: int, **migration: Any) -> float:
+    """The driver's CPU time for one epoch of one island, with its share of the files."""
+    looks: list[tuple[float, int]] = []
+    tables = spec({"name": "sphere"}, (number, 16), number * 16 * epochs, interval=16, **migration)
+    with tempfile.TemporaryDirectory() as out:
+        start(
+            plan_of(tables), out, Placement(2),
+            observer=lambda run, _: looks.append((time.process_time(), run.evals)),
+        )  # fmt: skip
+    first = next(look for look in looks if look[1])
+    return (looks[-1][0] - first[0]) / (looks[-1][1] - first[1]) * 16
+
+
+def driver() -> list[str]:
+    with session(Placement(2)):
+        few, many = (_driver_seconds(256, 200, size=size) for size in (1, 9))
+        alone = _driver_seconds(2, 1500, size=1, shares="adaptive")  # every epoch is a call
+    migrant = (many - few) / 8
+    costs = {"a call": alone - few, "an island's epoch": few - migrant, "a migrant": migrant}
+    print("| the driver's CPU time for | µs |\n|---|--:|")
+    for what, seconds in costs.items():
+        print(f"| {what} | {seconds * 1e6:.0f} |")
+    return []
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (busy, stragglers, growth, driver)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}")
+    misses = []
+    for name in chosen:
+        misses += parts[name]()
+        print(flush=True)
+    print("\n".join(f"Missed: {miss}" for miss in misses) or "All hold.")
+    sys.exit(bool(misses))
+
+
+if __name__ == "__main__":
+    main()
