@@ -16,6 +16,8 @@ from islands.problems.errors import InputError
 from islands.problems.fields import Count
 from islands.problems.options import Options
 
+MOST_EDGES = 1_000_000
+
 
 class Listing(NamedTuple):
     """One topology. Unless it is `static`, `draw(islands, options, rng)` is called each epoch."""
@@ -61,6 +63,7 @@ def biring(islands: int, options: Options, rng: Generator) -> Any:
 
 
 def complete(islands: int, options: Options, rng: Generator) -> Any:
+    _check_size(islands * (islands - 1))
     return np.argwhere(~np.eye(islands, dtype=np.bool_))
 
 
@@ -125,6 +128,7 @@ def erdos_renyi(islands: int, options: ErdosRenyiOptions, rng: Generator) -> Any
     chance = options.probability
     if chance is None:
         chance = min(1.0, 2 * math.log(islands) / islands)
+    _check_size(int(chance * islands * (islands - 1)))
     return _networkx().fast_gnp_random_graph(islands, chance, seed=_seed(rng))
 
 
@@ -185,7 +189,13 @@ def _neighbours(key: str, given: int | None, usual: int, islands: int) -> int:
     """The usual number shrinks to fit a small archipelago; a number that was asked for does not."""
     if given is not None and given >= islands:
         raise InputError(f"{key} must be below the number of islands, got {given}")
+    _check_size(islands * (given or usual))
     return given or min(usual, islands - 1)
+
+
+def _check_size(edges: int) -> None:
+    if edges > MOST_EDGES:
+        raise InputError(f"{edges:,} edges are more than the limit of {MOST_EDGES:,}")
 
 
 def _seed(rng: Generator) -> int:
