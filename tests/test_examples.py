@@ -9,9 +9,9 @@ from islands.placement.request import Placement
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def run(name, changes=None):
+def run(name, changes=None, workers=0):
     plan = plan_of(EXAMPLES / name / "spec.toml", {"seed": 1} | (changes or {}))
-    return start(plan, None, Placement(workers=0))
+    return start(plan, None, Placement(workers))
 
 
 def test_the_ode_fit_recovers_the_simulated_kinetics():
@@ -44,3 +44,9 @@ def test_the_truss_front_is_the_analytic_one():
 def test_seven_lennard_jones_atoms_reach_the_published_minimum():
     result = run("lennard_jones", {"stop.target": -16.5053})
     assert result.f == pytest.approx(-16.505384, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["ode_fit", "lennard_jones"])
+def test_a_class_with_data_and_a_numba_function_give_the_same_run_on_workers(shared_ray, name):
+    changes = {"islands.algorithm": "de", "migration.interval": 64, "stop.evals": 512}
+    assert run(name, changes, workers=2).population == run(name, changes).population

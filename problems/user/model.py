@@ -37,7 +37,8 @@ class Missed(Exception):
 class Code(Protocol):
     """Something to call, that can travel to another process."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def load(self) -> Callable[..., Any]:
         """Set it up, with its fixed arguments bound."""

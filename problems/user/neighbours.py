@@ -137,7 +137,8 @@ class Ioh(Neighbour):
         problem = self.function.source
         if not isinstance(problem, type) and _package(problem) == "ioh":
             about = problem.meta_data
-            again = partial(type(problem), about.instance, about.n_variables)
+            kind: Callable[..., Any] = type(problem)
+            again = partial(kind, about.instance, about.n_variables)
             if _is_same(problem, again):
                 return _remade, (again,)
         return Ioh, (self.function,)

@@ -146,7 +146,7 @@ def numbers(result: Any) -> Floats | None:
     """`result` as floats, or None. Text and booleans are no numbers: True would mean violated."""
     try:
         if isinstance(result, np.ndarray) and hasattr(result, "filled"):  # masked
-            result = result.astype(np.float64).filled(np.nan)
+            result = np.ma.filled(result.astype(np.float64), np.nan)
         found = np.asarray(result)
         if found.dtype.kind == "O" and all(hasattr(item, "__float__") for item in found.flat):
             return found.astype(np.float64)

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -122,7 +122,10 @@ def _delimited(text: str, path: Path, matches: Callable[[list[str]], int]) -> Sh
     if best[1] == 1:
         delimiter = ";"  # in a lone column, a comma is a decimal one
     delimiter = delimiter or next((mark for mark in ";\t|," if mark in text), " ")
+    _check_cells(text.count("\n") + text.count(delimiter) * (delimiter != " "), path)
     rows = [(line, cells) for line, cells in _rows(text, delimiter) if line >= start]
+    if not start and rows and len(rows[-1][1]) > 1:  # titles above bare numbers
+        rows = list(dropwhile(lambda row: len(row[1]) == 1 and not readings(row[1][0], None), rows))
     if rows and (start or not all(readings(cell, None) for cell in rows[0][1] if cell)):
         header = rows.pop(0)[1]
         rows = [(line, cells) for line, cells in rows if cells != header]
@@ -145,7 +148,8 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if (cells and not re.match(r"#( |$)", row[0])) or (len(cells) > 1 and cells[0] == "#"):
+            numbering = len(cells) > 1 and cells[0] == "#"  # the title of a column, no comment
+            if numbering or (cells and not re.match(r"#( |$)", row[0])):
                 yield reader.line_num, cells
     except csv.Error:
         if delimiter in text:  # else a wide line was one huge cell, under the wrong delimiter

@@ -125,7 +125,7 @@ class ProblemSpec(Options):
         if not isinstance(given, Mapping | list | tuple) or not given:
             raise ValueError(f"should be a table of variables, got {given!r:.80}")
         limits.check(dim=len(given))
-        kind = dict[str, Variable] if isinstance(given, Mapping) else list[Variable]
+        kind: Any = dict[str, Variable] if isinstance(given, Mapping) else list[Variable]
         return TypeAdapter(kind).validate_python(given)
 
     @field_validator("args")

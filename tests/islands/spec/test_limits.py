@@ -30,6 +30,20 @@ def test_a_run_past_a_limit_is_refused(problem, group, complaint):
 
 
 @pytest.mark.parametrize(
+    "migration",
+    [
+        {"topology": "complete"},
+        {"topology": "erdos-renyi", "options": {"probability": 0.5}},
+        {"topology": "random-regular", "options": {"degree": 5000}},
+    ],
+)
+def test_too_many_edges_are_refused(migration):
+    many = [{"algorithm": "de", "count": limits.ISLANDS, "population": 4}]
+    with pytest.raises(InputError, match="edges are more than the limit"):
+        plan_of({"problem": OWN | {"dim": 2}, "islands": many, "migration": migration})
+
+
+@pytest.mark.parametrize(
     "text", ["a = " + "[" * 10**5, "a = " + "[" * 40 + "]" * 40, "a." * 10**5 + "a = 1"], ids=len
 )
 def test_deep_nesting_is_refused(tmp_path, text):

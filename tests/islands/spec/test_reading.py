@@ -165,7 +165,8 @@ def test_what_is_written_is_read_back(saved, options):
     "content",
     [
         "0,1\n1,2\n2,0\n",
-        "0 1 {}\n1 2 {}\n2 0 {}",
+        "0E+00,1.0\n1,2\n2,0\n",
+        "Network 2\n#old: 0 2\n0 1 {}\n1 2 {}\n2 0 {}",
         "0 -> 1  # first\n1 -> 2\n2 -> 0",
         "Réseau 2;\r\n\r\nSOURCE;TARGET\r\n0;1\r\n;\r\n1,0;2,0\r\n2;0\r\n".encode("cp1252"),
         '"weight"\t"to"\t"from"\n9\t1\t0\n9\t2\t1\n9\t0\t2\n'.encode("utf-16"),
@@ -179,6 +180,9 @@ def test_edge_lists(saved, content):
     ("content", "complaint"),
     [
         ("O,1\n1,2", "line 1: expected two island numbers"),
+        ("n/a,1\n1,2", "line 1"),
+        ("0,1\n#DIV/0!,2", "line 2"),
+        ("0;1\n1,000;2", "line 2"),
         ("0,1\n1,2.5", "line 2"),
         ("0,1,7\n1,2,7", "name two of them source and target"),
         ("source,target\n", "no edges"),

@@ -73,7 +73,14 @@ def test_points_in_memory_and_in_binary_files(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    ["1.5,2\n3,4", "1.5 2\n3 4", "1,5;2\n3;4", "x2,x1\n2,1.5\n4,3", ",x_0,x_1\n0,1.5,2\n1,3,4"],
+    [
+        "1.5,2\n3,4",
+        "1.5 2\n3 4",
+        "Good points\n1.5,2\n3,4",
+        "1,5;2\n3;4",
+        "x2,x1\n2,1.5\n4,3",
+        ",x_0,x_1\n0,1.5,2\n1,3,4",
+    ],
 )
 def test_tables_for_an_array(saved, content):
     assert read(saved(content), bounds=[(0, 5)] * 2) == [[1.5, 2], [3, 4]]
