@@ -14,11 +14,9 @@ from pydantic import Field
 
 from islands.algorithms.algorithm import Algorithm, Setup
 from islands.algorithms.incumbent import rows_that_fit
-from islands.algorithms.operators import differential
 from islands.algorithms.ordering import better, order
 from islands.algorithms.solutions import Solutions, copy_row
-from islands.algorithms.stream import Stream, below, normal, uniform
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.options import Options
 from islands.problems.problem import Space
 
@@ -63,15 +61,12 @@ class LSHADE(Algorithm):
             return x
         space, size, options = self.setup.space, len(self.population), self._options
         progress = self.spent / self._horizon
-        self.controls = np.empty((size, 2))
-        _draw_controls(self.stream, self.memory, progress, options.floors, self.controls)
+        self.controls = self._draw_controls(size, progress)
         guides = order(self.population)[: max(2, round(size * options.greed * (1 - progress / 2)))]
         pull = 0.7 if progress < 0.2 else 0.8 if progress < 0.4 else 1.2
         pool = np.concatenate([self.population.x, self.archive])
-        trials = np.empty((size, space.dim))
-        _make_trials(
-            self.stream, pool, guides, pull, self.controls, space.lower, space.upper, trials
-        )
+        picks, trials = self.rng.random((size, 4)), self.rng.random((size, space.dim))
+        _make_trials(pool, guides, pull, self.controls, picks, space.lower, space.upper, trials)
         return trials
 
     def tell(self, batch: Solutions) -> None:
@@ -98,6 +93,18 @@ class LSHADE(Algorithm):
         self.memory[-1] = 0.9  # never overwritten
         self.slot = 0
 
+    def _draw_controls(self, size: int, progress: float) -> Floats:
+        """F from a positive Cauchy and CR from a normal distribution, around a remembered pair."""
+        slots, quantiles = self.rng.random((2, size))
+        controls = self.memory[(slots * len(self.memory)).astype(np.int64)]
+        scale, rate = controls.T
+        zero = np.arctan(-10 * scale)  # the angle at which F would be 0
+        scale += 0.1 * np.tan(zero + quantiles * (math.pi / 2 - zero))
+        rate += self.rng.normal(0, 0.1, size)
+        floor = 0.7 if progress < 0.25 else 0.6 if progress < 0.5 else 0.0
+        np.maximum(controls, (0.0, floor * self._options.floors), out=controls)
+        return np.minimum(controls, (0.7 if progress < 0.6 else 1.0, 1.0), out=controls)
+
     def _select(self, trials: Solutions) -> None:
         x, values = self.population.x, self.population.values
         distances = np.zeros(len(x))
@@ -112,48 +119,41 @@ class LSHADE(Algorithm):
         self.slot = (self.slot + 1) % (len(self.memory) - 1)
 
 
-@kernel
-def _draw_controls(
-    stream: Stream, memory: Floats, progress: float, floors: bool, controls: Floats
-) -> None:
-    """F from a Cauchy and CR from a normal distribution, around one remembered pair."""
-    least_rate = 0.0 if progress >= 0.5 or not floors else 0.7 if progress < 0.25 else 0.6
-    most_scale = 0.7 if progress < 0.6 else 1.0
-    for i in range(len(controls)):
-        slot = below(stream, len(memory))
-        scale = 0.0
-        while scale <= 0:
-            scale = memory[slot, SCALE] + 0.1 * math.tan(math.pi * (uniform(stream) - 0.5))
-        controls[i, SCALE] = min(scale, most_scale)
-        controls[i, RATE] = min(max(memory[slot, RATE] + 0.1 * normal(stream), least_rate), 1.0)
-
-
-@kernel
+@lean_kernel
 def _make_trials(
-    stream: Stream,
     pool: Floats,
     guides: Ints,
     pull: float,
     controls: Floats,
+    picks: Floats,
     lower: Floats,
     upper: Floats,
     trials: Floats,
 ) -> None:
-    """current-to-pbest-w/1/bin. `pool` is the population followed by the archive."""
-    for i in range(len(trials)):
-        a = b = i
-        while a == i:
-            a = below(stream, len(trials))
-        while b in (i, a):
-            b = below(stream, len(pool))
-        guide, scale = guides[below(stream, len(guides))], controls[i, SCALE]
-        differential.mutate(pool, i, guide, i, pull * scale, trials, i)
-        differential.add_difference(pool, a, b, scale, trials, i)
-        differential.cross_binomial(stream, pool, i, controls[i, RATE], trials, i)
-        differential.repair(stream, differential.MIDPOINT, lower, upper, pool, i, trials, i)
+    """current-to-pbest-w/1/bin. `pool` is the population followed by the archive.
+
+    `picks` and `trials` come filled with uniform draws. The shared operators of DE would take four
+    times as long to compile, which every first run of `auto` would wait for.
+    """
+    size, dim = trials.shape
+    for i in range(size):
+        guide, certain = guides[int(picks[i, 0] * len(guides))], int(picks[i, 1] * dim)
+        a, b = int(picks[i, 2] * (size - 1)), int(picks[i, 3] * (len(pool) - 2))
+        a += a >= i
+        b += b >= (a if a < i else i)
+        b += b >= (i if a < i else a)
+        for j in range(dim):
+            x = pool[i, j]
+            step = pull * (pool[guide, j] - x) + (pool[a, j] - pool[b, j])
+            mutant = x + controls[i, SCALE] * step
+            if mutant < lower[j]:
+                mutant = 0.5 * lower[j] + 0.5 * x
+            elif mutant > upper[j]:
+                mutant = 0.5 * upper[j] + 0.5 * x
+            trials[i, j] = mutant if (trials[i, j] < controls[i, RATE]) | (j == certain) else x
 
 
-@kernel
+@lean_kernel
 def _compete(
     x: Floats, values: Floats, trials: Floats, trial_values: Floats, span: Floats, distances: Floats
 ) -> None:

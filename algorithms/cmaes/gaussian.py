@@ -15,7 +15,7 @@ from islands.algorithms.state import Stateful
 from islands.problems.kernels import Floats
 
 WORST_CONDITION = 1e14
-STALE = 0.1  # the part of C that may be relearnt before it is decomposed again
+STALE = 0.15  # the part of C that may be relearnt before it is decomposed again
 
 
 class _Learning(NamedTuple):
@@ -54,7 +54,7 @@ def _rates(dim: int, size: int) -> _Rates:
     damping = 1 + path + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
     full = learning(dim * (dim + 1) / 2)
     speed = full.rank_one + full.weights[: size // 2].sum()
-    return _Rates(good, mass, path, damping, full, learning(dim), max(1, int(STALE / speed)))
+    return _Rates(good, mass, path, damping, full, learning(dim), math.ceil(STALE / speed))
 
 
 class Gaussian(Stateful):

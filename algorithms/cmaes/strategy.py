@@ -18,7 +18,7 @@ from islands.algorithms.incumbent import IncumbentSearch, rows_that_fit
 from islands.algorithms.ordering import best_row, order
 from islands.algorithms.solutions import Solutions
 from islands.problems.errors import InputError
-from islands.problems.kernels import Floats, kernel
+from islands.problems.kernels import Floats, lean_kernel
 from islands.problems.options import Options
 from islands.problems.problem import VIOLATION, Space
 
@@ -200,7 +200,7 @@ class CMAES(IncumbentSearch):
         self._start_run(start, options.sigma, self.large_size)
 
 
-@kernel
+@lean_kernel
 def _fold(
     steps: Floats, mean: Floats, span: Floats, lower: Floats, upper: Floats, signs: Floats
 ) -> bool:

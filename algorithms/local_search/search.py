@@ -41,7 +41,8 @@ class LocalSearch(IncumbentSearch):
 
     @classmethod
     def default_size(cls, space: Space, options: LocalSearchOptions, budget: int) -> int:
-        return rows_that_fit(space, min(8 + 2 * space.dim, budget // 10, 100))
+        """A sample says much about few variables, and little about many."""
+        return rows_that_fit(space, min(max(300 // space.dim, 30), budget // 10))
 
     def begin(self, population: Solutions) -> None:
         self.remember(population)
@@ -101,15 +102,15 @@ class LocalSearch(IncumbentSearch):
         """Copies of the best point, with a random part of the variables moved on a random scale."""
         space, size = self.setup.space, self.setup.size
         scale = least * (most / least) ** self.rng.random()
-        count = int(np.ceil(space.dim ** self.rng.random()))
+        part = space.dim ** -self.rng.random()
+        moving = self.rng.random((size, space.dim)) < part - 1 / space.dim
+        moving[np.arange(size), self.rng.integers(space.dim, size=size)] = True
+        columns = np.nonzero(moving)[1]
+        lower, upper = space.lower[columns], space.upper[columns]
+        # Few variables move farther, and a discrete one far enough to change.
+        spread = np.maximum(scale / part**0.5 * (upper - lower), space.discrete[columns])
+        ends = self.best.x[0, columns] + spread * self.rng.standard_normal(len(columns))
+        anywhere = np.minimum(lower + self.rng.random(len(columns)) * (upper - lower), upper)
         x = np.repeat(self.best.x, size, axis=0)
-        for point in x:
-            moved = self.rng.choice(space.dim, count, replace=False)
-            lower, upper = space.lower[moved], space.upper[moved]
-            # Few variables move farther, and a discrete one far enough to change.
-            spread = scale * (space.dim / count) ** 0.5 * (upper - lower)
-            spread = np.maximum(spread, space.discrete[moved])
-            ends = point[moved] + spread * self.rng.standard_normal(count)
-            anywhere = np.minimum(lower + self.rng.random(count) * (upper - lower), upper)
-            point[moved] = np.where((lower <= ends) & (ends <= upper), ends, anywhere)
+        x[moving] = np.where((lower <= ends) & (ends <= upper), ends, anywhere)
         return x

@@ -7,18 +7,20 @@ which kind is at hand. docs/auto.md gives the rules as a table.
 import math
 from typing import Any, NamedTuple
 
-from islands.algorithms.cmaes.strategy import CORRELATED_UP_TO, usual_size
+from islands.algorithms.cmaes.strategy import CORRELATED_UP_TO
+from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Space
 from islands.spec.model import IslandGroup
 
-EPOCHS = 50  # in a run, where the budget allows
-LONGEST_EPOCH = 1000  # evaluations an island, unless a few gradients need more
+TEAM = 4  # islands beyond so many repeat the others, and so thin out the budget
+EPOCHS = 40  # in a run, where the budget allows
 NUMBERS = 2**25  # coordinates in all populations together, unless they are at their smallest
 
 # Budgets, in evaluations a variable, from which something pays:
-GRADIENTS = 8
-POPULATIONS = 500
-SMALL_RUNS = 30_000
+GRADIENTS = 10
+DISCRETE_EVOLUTION = 100
+EVOLUTION = 500
+SMALL_RESTARTS = 30_000
 
 
 class Choice(NamedTuple):
@@ -29,33 +31,33 @@ class Choice(NamedTuple):
 def choose(space: Space, evals: int, count: int | None) -> Choice:
     """Pick from the problem's shape and the budget alone: exactly `count` islands, if given."""
     if space.objectives > 1:
-        return _for_a_front(space, evals, count)
-    weights = _weights(space, evals / space.dim)
+        return _for_a_front(space, evals, count or 2)
+    weights = _weights(space, evals / space.dim / max(1, (count or 1) / TEAM))
     count = count or len(weights)
     copies = _deal(list(weights), count)
     total = sum(weights[name] for name in copies)
-    groups = [
-        _group(name, n, weights[name] / n, space, int(evals * weights[name] / total / n), count)
-        for name, n in copies.items()
-    ]
-    migration = {
-        "topology": "explicit",
-        "edges": _edges(copies),
-        "interval": _interval(space, evals // count),
-        "size": 1,
-        "shares": "adaptive",
-    }
-    return Choice(groups, migration)
+    groups = []
+    for name, n in copies.items():
+        own = max(1, int(evals * weights[name] / total / n))
+        group = _member(name, space, own, NUMBERS // (count * space.dim))
+        groups.append(group.model_copy(update={"count": n, "weight": weights[name] / n}))
+    # An epoch holds a few gradients, or the shares would judge local search before it has moved.
+    wanted = min(max(evals // count // EPOCHS, 10 + 3 * space.dim), max(1000, 10 * space.dim))
+    migration = _migration(copies, min(wanted, evals // count // 3), size=1)
+    return Choice(groups, migration | {"shares": "adaptive"})
 
 
 def _weights(space: Space, depth: float) -> dict[str, float]:
-    """The members and their base shares, with the one that does best alone first."""
-    if space.dim > CORRELATED_UP_TO:
+    """The members and their base shares. Fewer islands than members get the first ones."""
+    weights: dict[str, float]
+    if space.discrete.any() and depth >= DISCRETE_EVOLUTION:
+        weights = {"l-shade": 5, "mts-ls1": 1, "cma-es": 2.5, "local-search": 1.5}
+    elif space.dim > CORRELATED_UP_TO:
         weights = {"mts-ls1": 3, "local-search": 3, "cma-es": 2}
-    elif depth < POPULATIONS:
+    elif depth < EVOLUTION:
         weights = {"cma-es": 3, "local-search": 4, "mts-ls1": 1}
-    elif space.constraints or space.discrete.any():
-        weights = {"l-shade": 4, "local-search": 2, "cma-es": 3, "mts-ls1": 1}
+    elif space.constraints:
+        weights = {"l-shade": 5, "local-search": 1.5, "cma-es": 2.5, "mts-ls1": 1}
     else:
         weights = {"cma-es": 5.5, "local-search": 1.5, "l-shade": 2, "mts-ls1": 1}
     if depth < GRADIENTS or space.discrete.all():
@@ -63,27 +65,27 @@ def _weights(space: Space, depth: float) -> dict[str, float]:
     return weights
 
 
-def _group(name: str, count: int, weight: float, space: Space, evals: int, of: int) -> IslandGroup:
-    """`count` islands, out of `of` in the run, that may each expect `evals` evaluations."""
-    settings: dict[str, Any] = {}
+def _member(name: str, space: Space, evals: int, largest: int) -> IslandGroup:
+    """One island that may expect `evals` evaluations."""
+    size, depth = Recipe.of(name, space, evals).size, evals / space.dim
+    options: dict[str, Any] = {}
     if name == "cma-es":
-        # Local search takes the easy problems, so this can start at a size for the rugged ones.
-        size = int(usual_size(space.dim) * min(max(math.sqrt(evals / space.dim / 200), 1), 4))
-        settings["population"] = max(4, min(size, NUMBERS // (of * space.dim)))
-        if evals < SMALL_RUNS * space.dim:
-            settings["options"] = {"restarts": "ipop", "growth": 3}
-    elif name != "local-search":
-        settings["restart"] = space.dim <= CORRELATED_UP_TO
-    return IslandGroup(algorithm=name, count=count, weight=weight, **settings)
+        # Local search takes the easy problems, so this starts at a size for the rugged ones.
+        size = int(size * min(max(math.sqrt(depth / 150), 1), 4))
+        if depth < SMALL_RESTARTS:
+            options = {"restarts": "ipop", "growth": 3}
+    # The other two restart by themselves; with many variables, no run ends soon enough.
+    restart = name in ("l-shade", "mts-ls1") and space.dim <= CORRELATED_UP_TO
+    size = min(size, max(4, largest))
+    return IslandGroup(algorithm=name, population=size, options=options, restart=restart)
 
 
-def _for_a_front(space: Space, evals: int, count: int | None) -> Choice:
-    """GDE3 changes few variables at a time; NSDE changes all, which follows a slanted front."""
-    count = count or 2
+def _for_a_front(space: Space, evals: int, count: int) -> Choice:
+    """GDE3 changes few variables at a time; NSDE changes all, and so follows coupled ones."""
     parts = {"gde3": 0.6, "nsde": 0.4}
     copies = _deal(list(parts), count)
-    members = min(max(evals // 250, 20), 400, NUMBERS // space.dim)
     total = sum(parts[name] for name in copies)
+    members = min(max(evals // 250, 20), 400, NUMBERS // space.dim)
     groups = [
         IslandGroup(
             algorithm=name,
@@ -93,10 +95,8 @@ def _for_a_front(space: Space, evals: int, count: int | None) -> Choice:
         )
         for name, n in copies.items()
     ]
-    interval = max(1, min(max(evals // count // 25, 20), 500, evals // count // 8))
-    return Choice(
-        groups, {"topology": "explicit", "edges": _edges(copies), "interval": interval, "size": 4}
-    )
+    wanted = min(max(evals // count // 25, 20), 2000)
+    return Choice(groups, _migration(copies, min(wanted, evals // count // 3), size=4))
 
 
 def _deal(names: list[str], count: int) -> dict[str, int]:
@@ -105,25 +105,20 @@ def _deal(names: list[str], count: int) -> dict[str, int]:
     return {name: whole + (place < extra) for place, name in enumerate(names[:count])}
 
 
-def _edges(copies: dict[str, int]) -> list[tuple[int, int]]:
+def _migration(copies: dict[str, int], interval: int, size: int) -> dict[str, Any]:
     """Each island hears one of every other kind, and two of its own (a de Bruijn graph).
 
     L-SHADE hears its own kind only: a polished local minimum would end its exploration.
     """
-    first, edges = {}, set()
+    first: dict[str, int] = {}
     for name in copies:
         first[name] = sum(copies[earlier] for earlier in first)
+    edges = set()
     for name, count in copies.items():
         for j in range(count):
             sources = [first[name] + (2 * j + k) % count for k in (0, 1)]
             if name != "l-shade":
                 sources += [first[other] + j % n for other, n in copies.items()]
-            edges |= {(source, first[name] + j) for source in sources}
-    return sorted((source, target) for source, target in edges if source != target)
-
-
-def _interval(space: Space, evals: int) -> int:
-    """For islands of `evals` each: long enough for a step of every member, if the run is."""
-    longest = max(LONGEST_EPOCH, 10 * space.dim)
-    wanted = min(max(evals // EPOCHS, 10 + 3 * space.dim), longest)
-    return max(1, min(wanted, evals // 8))
+            edges |= {(source, first[name] + j) for source in sources if source != first[name] + j}
+    settings = {"interval": max(1, interval), "size": size}
+    return settings | {"topology": "explicit", "edges": sorted(edges)}
