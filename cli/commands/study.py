@@ -51,6 +51,7 @@ def study(
     from islands.studies.running import Campaign, design_of
 
     changes = dict(map(parse_setting, sets or ())) | ({"study.seeds": seeds} if seeds else {})
+    folder = folder.absolute()  # before a model can change directory
     campaign = Campaign(design_of(file, changes), folder)
     if dry_run:
         studying.foretell(campaign, as_json, stdout)

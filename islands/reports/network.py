@@ -53,7 +53,8 @@ def draw_graph(
         axes.add_collection(
             LineCollection(list(lines), colors=colour, linewidths=widths, rasterized=True)
         )
-    axes.scatter(*at.T, s=diameters**2, c=colours, edgecolors="white", linewidths=0.6, zorder=3)
+    xs, ys = at.T
+    axes.scatter(xs, ys, s=diameters**2, c=colours, edgecolors="white", linewidths=0.6, zorder=3)
     if islands <= _NUMBERED and diameters.min() > 11:
         for island, (x, y) in enumerate(at):
             axes.text(

@@ -76,6 +76,7 @@ class Design:
 
     def __init__(self, tables: Mapping[str, Any], file: Path | None = None) -> None:
         base, self._file = dict(tables), file
+        self._folder = file.parent if file else Path.cwd()
         if not isinstance(base.get("study"), Mapping):
             raise InputError("a study needs a [study] table, with seeds and [study.vary]")
         self.settings = Settings.parse(base.pop("study"), "study")
@@ -116,8 +117,8 @@ class Design:
     def _cell(self, base: dict[str, Any], levels: tuple[Level, ...]) -> Cell:
         changes = {key: value for level in levels for key, value in level.changes.items()}
         try:
-            folder = self._file.parent if self._file else Path()
-            plan = resolve(Spec.parse(absolute_paths(overrides.apply(base, changes), folder)))
+            tables = absolute_paths(overrides.apply(base, changes), self._folder)
+            plan = resolve(Spec.parse(tables))
             starts = plan.spec.problem.starting_points(plan.problem)
         except InputError as error:
             where = ", ".join(

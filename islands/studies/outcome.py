@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from islands.store.result import Result
 from islands.studies.traces import Trace, spaced
 
 CURVE_POINTS = 60
-_NO_FLOATS, _NO_INTS = partial(np.zeros, 0), partial(np.zeros, 0, np.int64)
+_NO_FLOATS, _NO_INTS = np.zeros(0).copy, np.zeros(0, np.int64).copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +62,8 @@ class Outcome:
 
     @classmethod
     def from_row(cls, row: dict[str, Any]) -> "Outcome":
-        arrays = {name: np.asarray(row[name], kind) for name, kind in _ARRAYS.items()}
-        return cls(**(row | arrays))
+        row = row | {name: np.asarray(row[name], kind) for name, kind in _ARRAYS.items()}
+        return cls(**row)
 
     def row(self) -> dict[str, Any]:
         return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
@@ -79,7 +78,7 @@ _TYPES: dict[Any, pa.DataType] = {
     Ints: pa.large_list(pa.int64()),
 }
 SCHEMA = pa.schema({part.name: _TYPES[part.type] for part in dataclasses.fields(Outcome)})
-_ARRAYS = {
+_ARRAYS: dict[str, Any] = {
     part.name: np.float64 if part.type == Floats else np.int64
     for part in dataclasses.fields(Outcome)
     if part.type in (Floats, Ints)

@@ -200,7 +200,7 @@ def _name(labels: tuple[str, ...]) -> str:
 
 def load_study(folder: str | os.PathLike[str]) -> Study:
     """Open a stored study, also one that is running or was killed. No code of it is executed."""
-    folder = Path(folder)
+    folder = Path(folder).absolute()
     alive = FolderLock(folder).held()
     info = store.read_info(folder)
     if info["status"] == "running" and not alive:

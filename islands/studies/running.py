@@ -50,7 +50,8 @@ def study(
     start. A run that fails is recorded and the rest go on; `RunError` means that all failed.
     """
     placement = Placement(workers, address, cpus, resources, wait)
-    return Campaign(design_of(spec), None if out is None else Path(out)).run(placement)
+    folder = None if out is None else Path(out).absolute()  # before a model can change directory
+    return Campaign(design_of(spec), folder).run(placement)
 
 
 def design_of(spec: StudyLike, changes: Mapping[str, Any] | None = None) -> Design:
@@ -61,7 +62,7 @@ def design_of(spec: StudyLike, changes: Mapping[str, Any] | None = None) -> Desi
     path = Path(spec)
     tables = read_spec(path)
     try:
-        return Design(overrides.apply(tables, changes or {}), path)
+        return Design(overrides.apply(tables, changes or {}), path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -67,7 +67,7 @@ def ranking(study: "Study") -> Sheet:
 
 def results(study: "Study") -> Sheet:
     comparison = study.comparison
-    rows = []
+    rows: list[Row] = []
     for contest in comparison.contests:
         found = _results(contest, comparison)
         for i in sorted(comparison.order, key=lambda i: found[i]["problem_rank"]):

@@ -119,6 +119,14 @@ def test_a_failed_run_is_recorded_ranks_last_and_is_tried_again(tmp_path):
     assert islands.load_study(tmp_path / "out").runs["f"].null_count == 0
 
 
+def test_a_model_that_changes_directory_does_not_move_the_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("case").mkdir()
+    Path("model.py").write_text(f"import os\nos.chdir('{tmp_path}/case')\ndef loss(x): return x[0]")
+    study(problem={"function": "model.py:loss", "bounds": [(0, 1)]}, out="out")
+    assert len(islands.load_study(tmp_path / "out").runs) == 4
+
+
 def test_a_study_fails_only_if_all_runs_do():
     with pytest.raises(RunError, match=r"(?s)every run failed.*ZeroDivisionError"):
         study(problem={"function": lambda x: 1 / 0, "bounds": [(0, 1)]})
