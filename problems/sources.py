@@ -38,7 +38,7 @@ class Sources:
             name = path.relative_to(self.folder).as_posix()
             if name not in self.files:
                 self.files[name] = path.read_bytes()
-                nodes = _nodes(self.files[name])
+                nodes = _nodes(self.files[name]) if _is_python(path, self.files[name]) else []
                 waiting.extend(_imported_files(nodes, path, self.folder))
                 texts |= {node.value for node in nodes if isinstance(node, ast.Constant)}
         for path, content in (data or {}).items():
@@ -164,6 +164,12 @@ def _unpack(files: tuple[tuple[str, bytes], ...]) -> "tempfile.TemporaryDirector
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(text)
     return copy
+
+
+def _is_python(path: Path, text: bytes) -> bool:
+    """A large table of numbers would parse too, into gigabytes."""
+    first_line = text[:200].partition(b"\n")[0]
+    return path.suffix.lower() == ".py" or (first_line[:2] == b"#!" and b"python" in first_line)
 
 
 def _nodes(text: bytes) -> list[ast.AST]:

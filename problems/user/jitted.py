@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numba
@@ -80,10 +80,16 @@ def _nothing(x: Floats, data: Floats, values: Floats) -> None:
 def _chained(before: Callable[..., None], part: Part) -> Callable[..., None]:
     """A kernel that runs `before`, and then fills the columns of `part`."""
     assert isinstance(part.code, Function)
-    function, args = part.code.found(), tuple(part.code.args)
     (columns,) = part.layout.columns.values()
-    start, count = columns.start, len(columns)
+    numbers = all(isinstance(arg, int | float) for arg in part.code.args)  # an array may change
+    compile_ = _compiled if numbers else _compiled.__wrapped__
+    return compile_(before, part.code.found(), columns.start, len(columns), *part.code.args)
 
+
+@lru_cache(maxsize=32, typed=True)  # a study or a notebook runs one function many times
+def _compiled(
+    before: Callable[..., None], function: Callable[..., Any], start: int, count: int, *args: Any
+) -> Callable[..., None]:
     def objective(x: Floats, data: Floats, values: Floats) -> None:
         before(x, data, values)
         point = np.empty(x.shape[1])

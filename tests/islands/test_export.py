@@ -61,6 +61,18 @@ def test_an_array_gets_a_column_for_each_variable(tmp_path):
     assert pyarrow.parquet.read_table(path) == run.history
 
 
+def test_a_study_gives_its_runs(tmp_path):
+    spec = {
+        "problem": {"name": "sphere", "dim": 2},
+        "islands": [{"algorithm": "de"}],
+        "stop": {"evals": 200},
+        "study": {"seeds": 2, "vary": {"migration.topology": ["none", "ring"]}},
+    }
+    study = islands.study(spec, out=tmp_path, workers=0)
+    (path,) = export_tables(tmp_path, "csv")
+    assert pd.read_csv(path)["f"].tolist() == pytest.approx(study.runs["f"].to_pylist())
+
+
 def test_ordinary_words_are_left_alone():
     words = ["rbf", "l-shade", "2d", "marching", "cma-es", "ValueError: 3"]
     assert [as_text(word) for word in words] == words

@@ -125,6 +125,21 @@ def test_bad_keywords(keywords, complaint):
         minimize(sphere, BOX, **keywords)
 
 
+def test_an_installed_package_may_add_an_algorithm(tmp_path, monkeypatch):
+    (tmp_path / "guessing.py").write_text(
+        "from islands.algorithms import Algorithm\n"
+        "class Guess(Algorithm):\n"
+        "    def ask(self): return self.sample(self.setup.size)\n"
+        "    def tell(self, batch): self.population = batch\n"
+    )
+    (about := tmp_path / "guessing-1.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: guessing\nVersion: 1")
+    (about / "entry_points.txt").write_text("[islands.algorithms]\nguess = guessing:Guess")
+    monkeypatch.syspath_prepend(tmp_path)
+    result = minimize(sphere, BOX, seed=1, **QUICK | {"algorithm": "guess"})
+    assert set(result.history["algorithm"].to_pylist()) == {"guess"} and result.f < 1
+
+
 def test_what_a_model_prints_never_spoils_json(tmp_path):
     (tmp_path / "noisy.py").write_text(
         "import os\nprint('loading')\n"

@@ -52,7 +52,7 @@ def _island(cell: str) -> int | None:
 
 
 def _below_titles(lines: list[_Line]) -> list[_Line]:
-    """From the header on. Without one, a title must not look like a mistyped edge, as `O,1` does."""
+    """From the header on. Without one, a title must not look like a mistyped edge: `O,1`."""
     words = list(takewhile(lambda line: not _NUMBER.fullmatch(line[2][0]), lines))
     for start, (_, _, cells) in enumerate(words):
         if _header(cells):

@@ -1,7 +1,9 @@
 """Which values of a spec are paths, and making them absolute."""
 
 import os
+import shlex
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +72,9 @@ def _algorithms(value: Any, folder: Path) -> Any:
 
 def _command(words: Any, folder: Path) -> Any:
     """The program runs elsewhere, so a word that names a file in `folder` becomes its full path."""
+    if isinstance(words, str):
+        with suppress(ValueError):  # an open quote; the text is then refused as no list
+            words = shlex.split(words)
     if not isinstance(words, list | tuple) or not words:
         return words
     program, *arguments = (str(word) if isinstance(word, Path) else word for word in words)

@@ -1,6 +1,7 @@
 """Text as people's editors and spreadsheets save it."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -19,10 +20,11 @@ NOT_UTF8 = "is not UTF-8, and its code page cannot be known; save the file as UT
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(limit + 1)  # a pipe or a device has no size to ask for
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe or a device
+            data = file.read(limit + 1) if size <= limit else b""
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 2**20} MiB")
     return data
 

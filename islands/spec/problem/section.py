@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -67,8 +66,6 @@ class ProblemSpec(Options):
         given = {key: value for key, value in given.items() if value is not None}
         if isinstance(name := given.get("name"), str) and is_reference(name):
             given.setdefault("function", given.pop("name"))
-        if isinstance(given.get("command"), str):
-            given["command"] = shlex.split(given["command"])
         if isinstance(given.get("files"), str | Path):
             given["files"] = [given["files"]]
         return absolute_paths(given, Path(), "problem")

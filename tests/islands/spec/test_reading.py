@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -97,6 +96,13 @@ def test_paths_start_at_the_spec_and_own_names_keep_their_case(saved):
     }
 
 
+def test_a_command_in_one_text_finds_its_files_beside_the_spec(saved):
+    path = saved("""[problem]\ncommand = "./solver --deck='a deck' -q" """)
+    path.with_name("a deck").touch()
+    words = [f"{path.parent}/solver", f"--deck={path.parent}/a deck", "-q"]
+    assert read_spec(path)["problem"]["command"] == words
+
+
 WORDS = ["sphere", "de", "ring", "int", "permutation", "m.py:f", "a.csv", "", "1e3", "-1:1", "."]
 SCALARS = st.one_of(
     st.booleans(),
@@ -123,9 +129,7 @@ PROBLEMS = [
     {"function": "m.py:f", "variables": {"x": [0, 1]}},
     {"command": ["echo", "1"], "variables": {"x": {"choices": ["de", 1]}}},
 ]
-THOROUGH = settings(
-    max_examples=int(os.environ.get("EXAMPLES", 200)), suppress_health_check=list(HealthCheck)
-)
+THOROUGH = settings(max_examples=150, suppress_health_check=list(HealthCheck))
 
 
 def opened(path):

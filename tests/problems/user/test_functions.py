@@ -1,3 +1,6 @@
+import pickle
+
+import cloudpickle
 import numba
 import numpy as np
 import pytest
@@ -123,14 +126,21 @@ def test_numba_functions_run_compiled_and_as_python_would(run, build):
     def limit(x, shift):
         return (x[0] - 0.5, -x[1])
 
-    jitted = {"constraints": numba.njit(limit), "args": (1.0,)}
-    assert build(numba.njit(holed), **jitted).compiled() is not None
+    jitted = {"function": numba.njit(holed), "constraints": numba.njit(limit), "args": (1.0,)}
+    assert build(**jitted).compiled() is not None
     for keys in ({}, {"bounds": [(-4, 4)] * 2}):  # the second never leaves the compiled loop
-        fast = run(numba.njit(holed), **jitted, **keys)
+        fast = run(**jitted, **keys)
         plain = run(holed, constraints=limit, args=(1.0,), **keys)
         assert fast.population == plain.population
         assert fast.table("failures") == plain.table("failures")
         assert (fast.failures > 0) == (not keys)
+
+
+def test_a_numba_function_sees_the_present_values_of_an_array_argument(build):
+    function, weights = numba.njit(lambda x, w: x[0] * w[0]), np.ones(1)
+    for weights[0] in (2, 3):
+        problem = pickle.loads(cloudpickle.dumps(build(function, args=(weights,))))
+        assert problem.compiled() and problem.evaluate(X[:1]).f.item() == weights[0]
 
 
 def test_a_numba_function_that_cannot_compile_ends_the_run_at_once(run):
