@@ -28,7 +28,8 @@ class Command:
         self, words: Sequence[str], names: Sequence[str], dim: int, data: Mapping[Path, bytes]
     ) -> None:
         self.words = list(words)
-        self.name = " ".join(os.path.basename(word) for word in words[:2])[:60]
+        telling = [word for word in words if not word.startswith(("-", "{"))]
+        self.name = " ".join(map(os.path.basename, telling[:2]))[:60]
         self._names = set(names) or {"x"}
         self._named = bool(names)
         self._check(dim)
