@@ -55,7 +55,8 @@ class Engine(Algorithm):
     @classmethod
     def default_size(cls, space: Space, options: EngineOptions, budget: int) -> int:
         """The papers' sizes, or fewer where the budget would not last for their 250 generations."""
-        return 16 if options.guide else min(100, max(20, budget // 250))
+        generations = 30 if options.replacement == "scalar" else 250  # it needs its ten groups
+        return 16 if options.guide else min(100, max(20, budget // generations))
 
     @classmethod
     def minimum_size(cls, space: Space, options: EngineOptions) -> int:

@@ -93,7 +93,7 @@ PRESETS: dict[str, Preset] = {
     "eps-myde": _preset("explores, then breeds within an ε-archive", _MYDE),
     "demors": _preset("eps-myde, finished by a rough-set search", _MYDE, step="rough-sets"),
     "de-moea": _preset("half DE and half NSGA-II trials", _POOL, genetic=0.5),
-    "maxmin-de": _preset("thins by nearest distances; even in three", truncation="max-min"),
+    "maxmin-de": _preset("thins by distances, not by crowding", truncation="max-min"),
     "double-de": _preset(
         "keeps promising infeasible points as donors", replacement="pool", constraints="double"
     ),
