@@ -23,7 +23,7 @@ from islands.algorithms.algorithm import Algorithm, CompiledSteps, Setup
 from islands.algorithms.ordering import best_row, better
 from islands.algorithms.solutions import Solutions, copy_row
 from islands.algorithms.stream import Stream, below, bits_at, reserve, uniform
-from islands.problems.kernels import Floats, Ints, kernel
+from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.options import Options
 from islands.problems.problem import VIOLATION, Space
 
@@ -138,7 +138,7 @@ class EACSC(Algorithm):
         )
 
 
-@kernel
+@lean_kernel
 def _breed(state: _State, children: Floats) -> None:
     x, values, momentum, success, memory, remembered, stream, rules = state
     best = best_row(values)
@@ -157,7 +157,7 @@ def _breed(state: _State, children: Floats) -> None:
         _mutate(stream, rate, rules.lower, rules.upper, child)
 
 
-@kernel
+@lean_kernel
 def _select_male(stream: Stream, values: Floats, best: int) -> int:
     """Eq. 1. A geometric draw, taken modulo the size, is one cut off at the size."""
     rank = int(-math.log10(1.0 - uniform(stream)) / RANK_DECAY) % len(values)
@@ -170,7 +170,7 @@ def _select_male(stream: Stream, values: Floats, best: int) -> int:
     return best
 
 
-@kernel
+@lean_kernel
 def _cross(
     stream: Stream,
     rules: _Rules,
@@ -199,7 +199,7 @@ def _cross(
         child[j] = stepped if steps else copied
 
 
-@kernel
+@lean_kernel
 def _mutate(stream: Stream, rate: float, lower: Floats, upper: Floats, child: Floats) -> None:
     """Eq. 8. The gaps between mutated genes are geometric, so most genes cost no draw."""
     j = -1
@@ -213,7 +213,7 @@ def _mutate(stream: Stream, rate: float, lower: Floats, upper: Floats, child: Fl
             child[j] = min(max(child[j] + change * width, lower[j]), upper[j])
 
 
-@kernel
+@lean_kernel
 def digit_change(stream: Stream, gene: float) -> float:
     """What to add to a gene in [0, 1) to redraw one decimal digit (eq. 6) or swap two (eq. 7)."""
     m = 1 + below(stream, DIGITS)
@@ -224,7 +224,7 @@ def digit_change(stream: Stream, gene: float) -> float:
     return (np.floor(gene * _TENS[n]) % 10.0 - digit) * (1.0 / _TENS[m] - 1.0 / _TENS[n])
 
 
-@kernel
+@lean_kernel
 def _update(state: _State, children: Floats, child_values: Floats) -> None:
     """Eqs. 3 and 10. Even the best may give way to a worse child; the island remembers it."""
     x, values, _, success, _, _, stream, rules = state
