@@ -48,7 +48,8 @@ def launch(
     """
     placement = Placement(workers, address, cpus, resources, wait)
     file = Path(spec) if isinstance(spec, str | os.PathLike) else None
-    return start(plan_of(spec), out, placement, callback, spec_file=file)
+    home, plan = Path.cwd(), plan_of(spec)
+    return start(plan, seen_from(home, out), placement, callback, spec_file=seen_from(home, file))
 
 
 def resume(
@@ -86,6 +87,13 @@ def plan_of(spec: SpecLike, changes: Mapping[str, Any] | None = None) -> Plan:
         if "study" in tables:
             raise InputError("it has a [study] table; run it with `islands study`")
         return plan_of(tables, changes)
+
+
+def seen_from(home: Path, path: Folder | None) -> Path | None:
+    """`path` as it was meant in the folder `home`, which importing a model may have left."""
+    if path is None:
+        return None
+    return Path(path) if Path.cwd() == home else home / path
 
 
 def start(
@@ -133,10 +141,11 @@ def carry_on(
         if info["status"] == "done" and _nothing_left(info, tables):
             log.info("This run has already ended.")
             return load(folder)
-        checkpoints = Checkpoints(folder)
+        home, checkpoints = Path.cwd(), Checkpoints(folder)
         saved = checkpoints.read()
         with _naming(folder / INFO):
             plan = resolve(Spec.parse(tables), info.get("planned_evals"))
+        folder = seen_from(home, folder) or folder
         kept = identity.continued(saved["identity"], plan, force)
         _warn_of_versions(info.get("versions", {}))
         writer = FolderWriter(plan, folder, checkpoints, kept)

@@ -55,7 +55,7 @@ def launch(
     if as_json:
         reserve_stdout()  # a model may print as soon as it is imported
     from islands.cli.watching import watch
-    from islands.launching import plan_of, start
+    from islands.launching import plan_of, seen_from, start
     from islands.spec.overrides import parse_setting
 
     given = {
@@ -66,6 +66,7 @@ def launch(
         "stop.evals": evals, "stop.target": target, "seed": seed,
     }  # fmt: skip
     changes = {key: value for key, value in given.items() if value is not None}
+    home = Path.cwd()
     plan = plan_of(spec or {}, changes | dict(map(parse_setting, sets or ())))
-    out = out or flags.fresh_folder("runs", plan.problem.name)
-    watch(partial(start, plan, out, placement, spec_file=spec), as_json)
+    out = seen_from(home, out or flags.fresh_folder("runs", plan.problem.name))
+    watch(partial(start, plan, out, placement, spec_file=seen_from(home, spec)), as_json)

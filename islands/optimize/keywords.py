@@ -1,9 +1,10 @@
 """From `minimize`'s keywords to a spec, and so to a run."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from islands.launching import Folder, plan_of, start
+from islands.launching import Folder, plan_of, seen_from, start
 from islands.optimize import scipy_style
 from islands.placement.cpus import usable_cpus
 from islands.placement.request import DEFAULT_WAIT, Placement
@@ -80,6 +81,6 @@ def minimize(
     if workers == -1:  # SciPy's way to ask for every CPU
         workers = None if address else usable_cpus()
     placement = Placement(workers, address, cpus, resources, wait)
-    plan = plan_of({"problem": problem}, changes)
+    home, plan = Path.cwd(), plan_of({"problem": problem}, changes)
     watch = scipy_style.watcher(callback, bool(scipys.get("disp")), plan.spec.stop.evals)
-    return start(plan, out, placement, watch)
+    return start(plan, seen_from(home, out), placement, watch)

@@ -152,8 +152,8 @@ class RayCrew:
         self.compiling = max(self.compiling, receipt.compiling)
         if receipt.cold:
             announce_compiling()
-        if reply.error:
-            raise RunError(reply.error)
+        if reply.error is not None:
+            raise RunError(reply.error or "the objective raised KeyboardInterrupt on a worker")
         if seat not in self._roster.seats:
             self._dismiss(seat)
 

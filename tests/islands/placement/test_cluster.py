@@ -5,6 +5,7 @@ import os
 import random
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -14,11 +15,12 @@ from threadpoolctl import threadpool_info
 import islands
 from benchmarks.chaos import disturb
 from benchmarks.rig import differences
+from islands.launching import plan_of
 from islands.placement.cargo import Cargo
 from islands.placement.jobs import run_jobs
 from islands.placement.ray.tasks import Tasks
 from islands.placement.request import Placement
-from tests.support import answer, command, flags, small, write
+from tests.support import answer, command, flags, small, until, write
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 
@@ -139,37 +141,27 @@ def test_killing_a_node_changes_nothing_and_a_new_node_gets_used(shared_ray, tmp
     def join():
         return shared_ray.add_node(num_cpus=1, resources={"pool": 1})
 
-    nodes, seen, stage = [join() for _ in range(3)], tmp_path / "seen", []
-
-    def used():
-        return set(seen.read_text().split()) if seen.exists() else set()
-
-    def disturb():
-        while len(used()) < 3 and not stage:
-            time.sleep(0.05)
-        shared_ray.remove_node(nodes.pop(), allow_graceful=False)
-        nodes.append(join())
-
     def objective(x):
-        with open(seen, "a") as notes:
-            print(ray.get_runtime_context().get_node_id(), file=notes)
-        time.sleep(0.0 if len(used()) > 3 else 0.2)  # the run lasts until the new node works
+        (tmp_path / ray.get_runtime_context().get_node_id()).touch()
+        time.sleep(0.1 * (len(os.listdir(tmp_path)) < 4))  # the run lasts until a new node works
         return float(x @ x)
 
+    nodes = [join() for _ in range(3)]
     groups = [{"algorithm": "de", "count": 6, "population": 8}]
-    thread = threading.Thread(target=disturb)
-    thread.start()
     try:
-        spec = small({"function": objective}, 1500, islands=groups)
-        disturbed = islands.launch(spec, resources={"pool": 1})
+        with ThreadPoolExecutor() as threads:
+            spec = small({"function": objective}, 3000, islands=groups)
+            disturbed = threads.submit(islands.launch, spec, resources={"pool": 1})
+            until(lambda: len(os.listdir(tmp_path)) == 3)
+            time.sleep(1)
+            shared_ray.remove_node(nodes.pop(), allow_graceful=False)
+            nodes.append(join())
     finally:
-        stage.append("over")
-        thread.join()
         for node in nodes:
             shared_ray.remove_node(node, allow_graceful=False)
-    assert len(used()) == 4
-    clean = islands.launch(small({"function": sphere}, 1500, islands=groups), workers=0)
-    assert not differences(disturbed, clean)
+    assert len(os.listdir(tmp_path)) == 4
+    clean = islands.launch(small({"function": sphere}, 3000, islands=groups), workers=0)
+    assert not differences(disturbed.result(), clean)
 
 
 def test_a_model_and_its_sibling_reach_a_cluster_that_cannot_see_them(shared_ray, tmp_path):
@@ -178,7 +170,7 @@ def test_a_model_and_its_sibling_reach_a_cluster_that_cannot_see_them(shared_ray
     write(home / "helper.py", "def square(x): return float(x @ x)")
     write(home / "model.py", "def loss(x):\n    import helper\n    return helper.square(x)")
     spec = small({"function": f"{home}/model.py:loss"})
-    plan = islands.launching.plan_of(spec)
+    plan = plan_of(spec)
     cargo = Cargo.pack(plan.problem.evaluate)
     said = answer(
         "launch", *flags(home / "model.py:loss"), "--workers", 2, cwd=tmp_path,

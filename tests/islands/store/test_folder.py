@@ -119,6 +119,14 @@ def test_loading_runs_none_of_the_owners_code(tmp_path):
     assert not trace.exists()
 
 
+def test_a_model_that_changes_folder_on_import_does_not_move_the_run(tmp_path, monkeypatch):
+    text = "import os\nos.chdir(os.path.dirname(__file__))\ndef loss(x): return float(x @ x)"
+    write(tmp_path / "away/model.py", text)
+    monkeypatch.chdir(tmp_path)
+    run(small({"function": "away/model.py:loss"}), "run")
+    assert islands.load(tmp_path / "run").status == "done"
+
+
 def test_a_newer_format_is_named(tmp_path):
     run(small(), tmp_path)
     info = json.loads((tmp_path / "run.json").read_text())
