@@ -7,7 +7,7 @@ A generation: cull → the rounds of a further step → rounds of breeding and r
 Every part that decides who stays answers with rows of the members joined with the newcomers.
 """
 
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _REFILL_ROUNDS = 5  # PDE's own loop may never end
 
 class Engine(Algorithm):
     Options = EngineOptions
-    objectives = "several"
+    objectives: ClassVar[Literal["one", "several", "any"]] = "several"
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

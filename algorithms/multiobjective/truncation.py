@@ -38,7 +38,7 @@ def double_population(members: Solutions, count: int, rule: Truncation) -> Ints:
     """
     feasible, others = np.flatnonzero(members.violation == 0), np.flatnonzero(members.violation)
     feasible = feasible[survivors(members.take(feasible), count, rule)]
-    matched = (members.f[feasible] <= members.f[others, None]).all(axis=2).any(axis=1)
+    matched = np.any(np.all(members.f[feasible] <= members.f[others, None], axis=2), axis=1)
     others = others[np.lexsort((members.violation[others], matched))]
     return np.concatenate([feasible, others[: max(count // 5, count - len(feasible))]])
 

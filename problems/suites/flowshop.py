@@ -62,10 +62,10 @@ def schedule(x: Floats, data: Floats, values: Floats) -> None:
         for machine in range(machines):
             free_at[machine] = 0.0
         done = flow_time = 0.0
-        for job in order:
+        for entering in order:
             done = 0.0
             for machine in range(machines):
-                done = max(done, free_at[machine]) + data[job * machines + machine]
+                done = max(done, free_at[machine]) + data[entering * machines + machine]
                 free_at[machine] = done
             flow_time += done
         values[i, 0], values[i, 1] = done, flow_time
