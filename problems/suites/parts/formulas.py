@@ -79,7 +79,7 @@ def schwefel_2_21(z: Floats) -> float:
     # Magnitudes are ordered as their bits are, with NaN on top, and an integer maximum vectorises.
     largest = 0
     for j in range(len(z)):
-        largest = max(largest, np.float64(abs(z[j])).view(np.int64))
+        largest = max(largest, int(np.float64(abs(z[j])).view(np.int64)))
     return np.int64(largest).view(np.float64)
 
 

@@ -9,12 +9,14 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from islands.problems.kernels import Floats, Ints, inlined, kernel, summing_kernel
 from islands.problems.suites.parts.instructions import STRIP
 from islands.problems.suites.parts.rotation import in_strips, rotate
 
 Formula = Callable[[Floats], float]
+Order = NDArray[np.uint32]  # unsigned, so that Numba need not check for negative indices
 
 GROUP = 50
 """Variables in a group."""
@@ -113,7 +115,7 @@ def evaluate_grouped(
 
 
 @kernel
-def _unpack(data: Floats, dim: int, matrix_start: int) -> tuple[Ints, Floats]:
+def _unpack(data: Floats, dim: int, matrix_start: int) -> tuple[Order, Floats]:
     """The permutation as integers, and the matrix in Numba's memory, which is aligned."""
     order = np.empty(dim, np.uint32)
     for j in range(dim):
@@ -122,7 +124,9 @@ def _unpack(data: Floats, dim: int, matrix_start: int) -> tuple[Ints, Floats]:
 
 
 @kernel
-def _gather(point: Floats, shift: Floats, order: Ints, cut: int, offset: Floats, y: Floats) -> None:
+def _gather(
+    point: Floats, shift: Floats, order: Order, cut: int, offset: Floats, y: Floats
+) -> None:
     """The point is read in order before it is permuted, so that it streams into the cache."""
     for j in range(len(y)):
         offset[j] = point[j] - shift[j]
