@@ -16,7 +16,7 @@ from islands.problems.sources import FileObject, users_traceback
 
 __all__ = ["TOPOLOGIES", "Topology", "build", "summaries"]
 
-DEFAULT = "ring"
+DEFAULT = "biring"  # docs/topologies.md says why
 ENTRY_POINTS = "islands.topologies"
 _STREAM = 0x746F706F  # keeps a topology's draws apart from the islands' own
 _EPOCHS_KEPT = 64
