@@ -1,5 +1,7 @@
 """The `islands` command: its sub-commands, and what becomes of their errors."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -48,6 +50,9 @@ def _options(
 def main() -> None:
     # Idle BLAS threads spin at start-up, and the runner sets their number itself.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    # Collecting garbage while importing, and again on exit, took a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="islands")
     except (InputError, RunError) as error:

@@ -5,10 +5,14 @@ call, run `make clean`.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -18,13 +22,26 @@ Bools = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache imports all of the compiler before it looks, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(OSError, EOFError, UnpicklingError):
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):  # a full disk must not end a run here
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: F, fastmath: bool | set[str], lean: bool = False) -> F:
     flags = {"fastmath": fastmath, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     flags |= {"_nrt": not lean, "forceinline": lean}
-    try:
-        return cast(F, numba.njit(cache=True, **flags)(function))
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(F, numba.njit(**flags)(function))
+    dispatcher = numba.njit(**flags)(function)
+    with suppress(RuntimeError):  # neither the installation nor the user's cache folder is writable
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
