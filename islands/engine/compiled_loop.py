@@ -92,11 +92,17 @@ def _generations(
             return done
         if total_violations(values, 1, inequalities, tolerance):
             return done
-        for i in range(len(x)):
-            values[i, ORIGIN] = island
-            if better(values, i, elite_values, 0):
-                copy_row(x, i, elite_x, 0)
-                copy_row(values, i, elite_values, 0)
+        claim(x, values, island, elite_x, elite_values)
         if not _call(addresses[2], (state, x, values)):
             raise RuntimeError("a compiled tell raised an exception")
     return generations
+
+
+@lean_kernel
+def claim(x: Floats, values: Floats, island: int, elite_x: Floats, elite_values: Floats) -> None:
+    """Mark a batch as the island's own, and let its best point become the elite if it is better."""
+    for i in range(len(x)):
+        values[i, ORIGIN] = island
+        if better(values, i, elite_values, 0):
+            copy_row(x, i, elite_x, 0)
+            copy_row(values, i, elite_values, 0)

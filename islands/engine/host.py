@@ -10,13 +10,15 @@ from collections import deque
 from time import perf_counter
 from typing import Any
 
+from islands.algorithms.algorithm import CompiledSteps
 from islands.algorithms.solutions import Solutions
 from islands.engine.blueprint import Blueprint
 from islands.engine.compiled_loop import CompiledLoop
 from islands.engine.island import Island
 from islands.engine.messages import Order, Reply, Report, Stamp
 from islands.problems.errors import RunError
-from islands.problems.problem import Problem
+from islands.problems.kernels import Floats
+from islands.problems.problem import Evaluation, Problem
 
 MAIL_DELAY = 0.2  # the part of an order's time for which a parcel may be held back
 
@@ -28,7 +30,8 @@ class Host:
         self.islands: dict[int, Island] = {}
         self.in_objective = False  # an interrupt may be raised only now
         self.pace: float | None = None  # seconds an evaluation, once that is known
-        self._compiled = problem.space.objectives == 1 and problem.compiled() is not None
+        self._single = problem.space.objectives == 1
+        self._compiled = problem.compiled() is not None
         self._loops: dict[Any, CompiledLoop] = {}
         self._turns: deque[int] = deque()
         self._reports: list[Report] = []
@@ -130,18 +133,33 @@ class Host:
         self._changed.add(island.index)
         most = math.ceil(seconds / 2 / self.pace) if self.pace else 1
         before, began = island.evals, perf_counter()
-        if self._compiled and island.sprint(min(stop - before, most), self.problem, self._loops):
+        evals = min(stop - before, most)
+        if self._single and (steps := island.steps(evals)):
+            # After a failure the problem's own `evaluate` takes over, with its retries and reasons.
+            if self._compiled and not island.failures:
+                island.sprint(steps, evals, self._loop(steps))
+            else:
+                island.stride(steps, evals, self._evaluate, self._deadline)
             self._clock(perf_counter() - began, island.evals - before)
             return True
         rows = island.wanted(stop)[: sys.maxsize if self.problem.vectorized else most]
         points = island.points(rows)
         began = perf_counter()
-        self.in_objective = True
-        evaluation = self.problem.evaluate(points)
-        self.in_objective = False
+        evaluation = self._evaluate(points)
         self._clock(perf_counter() - began, len(rows))
         island.absorb(rows, evaluation)
         return True
+
+    def _evaluate(self, x: Floats) -> Evaluation:
+        self.in_objective = True
+        evaluation = self.problem.evaluate(x)
+        self.in_objective = False
+        return evaluation
+
+    def _loop(self, steps: CompiledSteps) -> CompiledLoop:
+        if (key := (steps.ask, steps.tell, steps.rows)) not in self._loops:
+            self._loops[key] = CompiledLoop(steps, self.problem)
+        return self._loops[key]
 
     def _wait(self) -> bool:
         """Wait for evaluations that run elsewhere, if there are any."""

@@ -5,20 +5,22 @@ depends only on where its epochs end and on its mail, never on how its batches w
 """
 
 from bisect import bisect_left
+from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from islands.algorithms.algorithm import Algorithm
+from islands.algorithms.algorithm import Algorithm, CompiledSteps
 from islands.algorithms.archive import keep_best
 from islands.algorithms.policies import REPLACEMENTS, SELECTIONS
 from islands.algorithms.solutions import Solutions
 from islands.engine import diversity
-from islands.engine.compiled_loop import CompiledLoop
+from islands.engine.compiled_loop import CompiledLoop, claim
 from islands.engine.messages import Arrival, Evaluated, Mail, Mishap, Report, Stamp
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
-from islands.problems.problem import ORIGIN, Evaluation, Problem
+from islands.problems.problem import ORIGIN, Evaluation
 from islands.spec.model import Migration, Record
 
 WARM_START = -1  # the source of a user's starting points, which enter as migrants do
@@ -129,23 +131,46 @@ class Island:
         if len(usable := np.flatnonzero(~batch.failed)):
             self.inbox = {(0, WARM_START): batch.take(usable), **self.inbox}
 
-    def sprint(self, evals: int, problem: Problem, loops: dict[Any, CompiledLoop]) -> bool:
-        """Run as many whole generations as fit `evals` in compiled code, if there is such."""
-        # After a failure the problem's own `evaluate` takes over, with its retries and reasons.
-        if self.batch is not None or self.failures or self._recording or not len(self.elite):
-            return False
+    def steps(self, evals: int) -> CompiledSteps | None:
+        """The algorithm's kernels, if whole generations can skip `wanted` and `absorb` now."""
+        if self.batch is not None or self._recording or not len(self.elite):
+            return None
         self._admit()
         steps = self._algorithm.compiled_steps()
         if steps is None or evals < steps.rows:
-            return False
-        if (loop := loops.get(key := (steps.ask, steps.tell, steps.rows))) is None:
-            loop = loops[key] = CompiledLoop(steps, problem)
+            return None
         self.elite = self.elite.copy()  # reports hold the old one
+        return steps
+
+    def sprint(self, steps: CompiledSteps, evals: int, loop: CompiledLoop) -> None:
+        """Run as many generations as fit `evals`, without leaving compiled code."""
         done = loop.run(steps, evals // steps.rows, self._index, self.elite)
         self.evals += done * steps.rows
         if done < evals // steps.rows:
             self._start_batch(loop.x)
-        return True
+
+    def stride(
+        self, steps: CompiledSteps, evals: int, evaluate: Callable[[Floats], Evaluation], end: float
+    ) -> None:
+        """`sprint` for an objective in Python. It also ends at a failure, or at the time `end`."""
+        ask, tell, state, rows = steps
+        x, elite = np.empty((rows, self._space.dim)), self.elite
+        for _ in range(evals // rows):
+            ask(state, x)
+            try:
+                evaluation = evaluate(x)
+            except BaseException:
+                self._start_batch(x)
+                raise
+            if evaluation.failures or evaluation.retries:
+                self._start_batch(x)
+                self.absorb(self.pending, evaluation)
+                return
+            claim(x, evaluation.values, self._index, elite.x, elite.values)
+            tell(state, x, evaluation.values)
+            self.evals += rows
+            if perf_counter() >= end:
+                return
 
     def best(self) -> Solutions:
         """The elite, counting the finished part of an unfinished batch."""

@@ -56,9 +56,12 @@ def test_the_answer_is_the_best_point_evaluated():
     assert result.f == values.min() == pytest.approx(result.x @ result.x)
 
 
-def test_the_compiled_loop_changes_no_result():
-    """Recording sends every generation through Python."""
-    spec = small({"name": "rastrigin", "dim": 7}, 9000, islands=MIXED)
+@pytest.mark.parametrize(
+    "problem", [{"name": "rastrigin"}, {"function": lambda x: x @ x if x[0] < 4 else np.nan}]
+)
+def test_the_quick_loops_change_no_result(problem):
+    """Recording sends every generation the long way."""
+    spec = small(problem | {"dim": 7}, 9000, islands=MIXED)
     assert differences(run(spec), run(spec | {"record": {"evaluations": True}})) == ["evaluations"]
 
 
