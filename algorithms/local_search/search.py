@@ -79,9 +79,10 @@ class LocalSearch(IncumbentSearch):
     def adopt(self) -> None:
         """A descent that is catching up with the migrant may end lower, so it goes on."""
         descent = self.descent
+        slow = not len(descent.gains) or self._behind(1.0)
         if len(descent.point) and not better(self.best.values, 0, descent.point.values, 0):
             self.waiting = False
-        elif descent.done or (descent.between_iterations and self._behind(1.0)):
+        elif descent.done or (descent.between_iterations and slow):
             self.waiting = False
             self.starts = max(self.starts, 1)
             self.population = self.best.copy()
