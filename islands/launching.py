@@ -54,7 +54,7 @@ def launch(
 
 def resume(
     folder: Folder,
-    evals: int | None = None,
+    evals: float | None = None,
     *,
     problem: Mapping[str, Any] | None = None,
     force: bool = False,
@@ -127,7 +127,7 @@ def start(
 
 def carry_on(
     folder: Path,
-    evals: int | None,
+    evals: float | str | None,
     problem: Mapping[str, Any] | None,
     force: bool,
     placement: Placement,
@@ -157,7 +157,7 @@ def carry_on(
 
 
 def _continued(
-    info: dict[str, Any], evals: int | None, problem: Mapping[str, Any] | None
+    info: dict[str, Any], evals: float | str | None, problem: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     """The stored spec, with a larger budget and the objects that could not be stored."""
     tables = dict(info["spec"])

@@ -110,7 +110,7 @@ class BinaryGA(Algorithm):
         if self._options.strategy == "uniform":
             strings.cross_uniformly(self.stream, self.scales, children)
         else:
-            scratch = np.zeros(children.shape[1], np.int64)
+            scratch = np.zeros(len(children[0]), np.int64)
             strings.cross_at_cuts(self.stream, self._code, self.scales, children, scratch)
         strings.flip_bits(self.stream, self._code, self._flip_rate, children)
         return children

@@ -172,8 +172,7 @@ class Coordinator:
         return target is not None and ledger.reaches(target * self.plan.problem.signs[0])
 
     def _all_failed(self) -> str:
-        island = next(island for island in self.islands if island.first_failure)
-        x, reason = island.first_failure or ()
+        x, reason = next(island.first_failure for island in self.islands if island.first_failure)
         problem = self.plan.problem
         point = (problem.params(x[None]) or problem.decode(x[None]).tolist())[0]
         return (

@@ -48,7 +48,7 @@ class Shares(Stateful):
         # Rounding the running total keeps the sum exact.
         marks = np.cumsum(weights) / weights.sum()
         ends = [min(round(mark * spare), spare) for mark in marks[:-1].tolist()]
-        return 1 + np.diff(np.array([0, *ends, spare], np.int64))
+        return np.diff([0, *ends, spare]).astype(np.int64) + np.int64(1)
 
     def _gains(self, best: Floats, violation: Floats) -> Floats:
         """How far each island is past the record: in violation until that is 0, then in value."""

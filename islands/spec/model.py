@@ -14,73 +14,88 @@ class IslandGroup(Options):
     """One `[[islands]]` table: islands that run the same algorithm."""
 
     algorithm: Annotated[str, AnyCase] = Field(
-        "auto", description="a name from `islands list algorithms`, or `file.py:Class`"
+        default="auto", description="a name from `islands list algorithms`, or `file.py:Class`"
     )
-    count: Count | None = Field(None, description="how many islands; 1 if there are other tables")
-    population: Count | None = Field(None, description="per island; else the algorithm chooses")
-    options: dict[str, Any] = Field({}, description="the algorithm's own settings")
+    count: Count | None = Field(
+        default=None, description="how many islands; 1 if there are other tables"
+    )
+    population: Count | None = Field(
+        default=None, description="per island; else the algorithm chooses"
+    )
+    options: dict[str, Any] = Field(default={}, description="the algorithm's own settings")
     weight: float = Field(
-        1, ge=1e-6, le=1e6, description="each island's part of an epoch, relative to the others'"
+        default=1,
+        ge=1e-6,
+        le=1e6,
+        description="each island's part of an epoch, relative to the others'",
     )
     start: Annotated[
         Literal["uniform", "gauss", "orthogonal", "entropy", "descent"] | None, AnyCase
-    ] = Field(None, description="how the first population is made; else the algorithm's own way")
-    restart: bool = Field(False, description="start afresh when converged or stalled")
+    ] = Field(
+        default=None, description="how the first population is made; else the algorithm's own way"
+    )
+    restart: bool = Field(default=False, description="start afresh when converged or stalled")
 
 
 class Migration(Options):
     """The `[migration]` section."""
 
     topology: Annotated[str, AnyCase] = Field(
-        DEFAULT_TOPOLOGY, description="a name from `islands list topologies`, or `file.py:name`"
+        default=DEFAULT_TOPOLOGY,
+        description="a name from `islands list topologies`, or `file.py:name`",
     )
-    options: dict[str, Any] = Field({}, description="the topology's own settings")
+    options: dict[str, Any] = Field(default={}, description="the topology's own settings")
     edges: list[tuple[Whole, Whole]] | str | None = Field(
-        None, description="explicit one-way `[source, target]` pairs, or a file of them"
+        default=None, description="explicit one-way `[source, target]` pairs, or a file of them"
     )
-    interval: Count = Field(2000, le=10**12, description="evaluations per island between exchanges")
-    size: Whole = Field(2, description="migrants per edge and exchange")
+    interval: Count = Field(
+        default=2000, le=10**12, description="evaluations per island between exchanges"
+    )
+    size: Whole = Field(default=2, description="migrants per edge and exchange")
     select: Annotated[Literal["best", "random", "tournament"], AnyCase] = Field(
-        "best", description="who is sent"
+        default="best", description="who is sent"
     )
     replace: Annotated[Literal["worst", "random", "similar"], AnyCase] = Field(
-        "worst", description="whom a migrant replaces"
+        default="worst", description="whom a migrant replaces"
     )
-    lag: Whole = Field(0, le=1000, description="epochs that a migrant spends on its way")
+    lag: Whole = Field(default=0, le=1000, description="epochs that a migrant spends on its way")
     mode: Annotated[Literal["sync", "async"], AnyCase] = Field(
-        "sync", description="`async` never waits, and gives up repeatability"
+        default="sync", description="`async` never waits, and gives up repeatability"
     )
     shares: Annotated[Literal["equal", "adaptive"], AnyCase] = Field(
-        "equal", description="`adaptive` gives more of each epoch to islands that improve"
+        default="equal", description="`adaptive` gives more of each epoch to islands that improve"
     )
 
 
 class Stop(Options):
     """The `[stop]` section. The first rule that holds ends the run."""
 
-    evals: Count = Field(100_000, description="the budget of all islands together")
-    target: float | None = Field(None, description="a feasible value that is good enough")
-    seconds: float | None = Field(None, gt=0, description="search time; not repeatable")
-    stall: Count | None = Field(None, description="epochs without any improvement")
+    evals: Count = Field(default=100_000, description="the budget of all islands together")
+    target: float | None = Field(default=None, description="a feasible value that is good enough")
+    seconds: float | None = Field(default=None, gt=0, description="search time; not repeatable")
+    stall: Count | None = Field(default=None, description="epochs without any improvement")
     failures: Count = Field(
-        200, description="give up if this many first evaluations, shared out evenly, all fail"
+        default=200,
+        description="give up if this many first evaluations, shared out evenly, all fail",
     )
 
 
 class Record(Options):
     """The `[record]` section."""
 
-    evaluations: bool = Field(False, description="keep every evaluated point")
-    checkpoint_seconds: float = Field(30, gt=0, description="the most work that a crash may cost")
-    front: Count = Field(100, le=100_000, description="the most points in a Pareto front")
+    evaluations: bool = Field(default=False, description="keep every evaluated point")
+    checkpoint_seconds: float = Field(
+        default=30, gt=0, description="the most work that a crash may cost"
+    )
+    front: Count = Field(default=100, le=100_000, description="the most points in a Pareto front")
 
 
 class Spec(Options):
     """A run. Sections may be given as dictionaries: `Spec(problem={"name": "sphere"})`."""
 
-    seed: Whole | None = Field(None, description="drawn and recorded when left out")
+    seed: Whole | None = Field(default=None, description="drawn and recorded when left out")
     problem: ProblemSpec
-    islands: list[IslandGroup] = Field([], description="`auto` when left out")
+    islands: list[IslandGroup] = Field(default=[], description="`auto` when left out")
     migration: Migration = Field(default_factory=Migration)
     stop: Stop = Field(default_factory=Stop)
     record: Record = Field(default_factory=Record)

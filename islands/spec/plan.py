@@ -89,8 +89,8 @@ def _groups(
         if group.algorithm != "auto":
             usual = catalog.find(group.algorithm).islands
             alone = max(usual, space.objectives) if usual else DEFAULT_ISLANDS
-            count = group.count or (alone if len(given) == 1 else 1)
-            groups.append(group.model_copy(update={"count": count}))
+            copies = group.count or (alone if len(given) == 1 else 1)
+            groups.append(group.model_copy(update={"count": copies}))
             continue
         if group.options:
             raise InputError("auto takes no options; name the algorithm that they are for")

@@ -65,7 +65,7 @@ def read_info(folder: Path) -> dict[str, Any]:
             "upgrade islands"
         )
     for key, kind in _KEYS.items():
-        if not isinstance(info.get(key), kind):  # type: ignore[arg-type]
+        if not isinstance(info.get(key), kind):
             raise InputError(f"{path} is damaged: {key!r} is missing or of the wrong type")
     return info
 

@@ -25,38 +25,59 @@ class ProblemSpec(Options):
     """The `[problem]` section. It has one of `name`, `function` and `command`."""
 
     name: Annotated[str | None, AnyCase] = Field(
-        None, description="a built-in problem, from `islands list problems`"
+        default=None, description="a built-in problem, from `islands list problems`"
     )
     function: Any = Field(
-        None, description="`file.py:name` of a function, a class, or a pygmo, pymoo or ioh problem"
+        default=None,
+        description="`file.py:name` of a function, a class, or a pygmo, pymoo or ioh problem",
     )
-    command: list[str] | None = Field(None, description="a program and its arguments")
-    dim: Count | None = Field(None, description="the number of variables")
-    bounds: Any = Field(None, description="`[low, high]` with `dim`, or a pair for each variable")
-    integrality: Any = Field(None, description="for each of `bounds`, whether it is an integer")
+    command: list[str] | None = Field(default=None, description="a program and its arguments")
+    dim: Count | None = Field(default=None, description="the number of variables")
+    bounds: Any = Field(
+        default=None, description="`[low, high]` with `dim`, or a pair for each variable"
+    )
+    integrality: Any = Field(
+        default=None, description="for each of `bounds`, whether it is an integer"
+    )
     variables: Any = Field(
-        None, description="a table of named variables, or a list of the parts of one array"
+        default=None, description="a table of named variables, or a list of the parts of one array"
     )
-    vectorized: bool = Field(False, description="the functions take many points, one in each row")
-    args: Any = Field(None, description="fixed arguments of each call: a list, or keywords")
+    vectorized: bool = Field(
+        default=False, description="the functions take many points, one in each row"
+    )
+    args: Any = Field(default=None, description="fixed arguments of each call: a list, or keywords")
     options: dict[str, Any] = Field(
-        {}, description="a built-in problem's settings, or the keywords that make your class"
+        default={},
+        description="a built-in problem's settings, or the keywords that make your class",
     )
-    files: list[str] = Field([], description="data files that go with the model to every worker")
-    objectives: Count = Field(1, le=limits.RESULTS, description="how many values are optimised")
-    maximize: Any = Field(False, description="true for all objectives, or a list with one for each")
+    files: list[str] = Field(
+        default=[], description="data files that go with the model to every worker"
+    )
+    objectives: Count = Field(
+        default=1, le=limits.RESULTS, description="how many values are optimised"
+    )
+    maximize: Any = Field(
+        default=False, description="true for all objectives, or a list with one for each"
+    )
     constraints: Any = Field(
-        None, description="functions whose values must be <= 0, or how many `function` returns"
+        default=None,
+        description="functions whose values must be <= 0, or how many `function` returns",
     )
-    equalities: Any = Field(None, description="like `constraints`, for values that must be 0")
-    tolerance: float = Field(1e-4, ge=0, description="how far from 0 an equality may be")
-    timeout: float | None = Field(None, gt=0, description="seconds for one evaluation")
-    retries: Whole = Field(0, le=1000, description="further tries at a point that failed")
+    equalities: Any = Field(
+        default=None, description="like `constraints`, for values that must be 0"
+    )
+    tolerance: float = Field(default=1e-4, ge=0, description="how far from 0 an equality may be")
+    timeout: float | None = Field(default=None, gt=0, description="seconds for one evaluation")
+    retries: Whole = Field(default=0, le=1000, description="further tries at a point that failed")
     on_error: Annotated[Literal["skip", "stop"], AnyCase] = Field(
-        "skip", description="a failed point is recorded and ranks last, or it ends the run"
+        default="skip", description="a failed point is recorded and ranks last, or it ends the run"
     )
-    isolate: bool = Field(False, description="evaluate in a child process, as `timeout` does")
-    x0: Any = Field(None, description="a point, several, a table of them, or an earlier run")
+    isolate: bool = Field(
+        default=False, description="evaluate in a child process, as `timeout` does"
+    )
+    x0: Any = Field(
+        default=None, description="a point, several, a table of them, or an earlier run"
+    )
 
     @model_validator(mode="before")
     @classmethod
