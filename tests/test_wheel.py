@@ -1,0 +1,44 @@
+"""The package as users get it: built, and installed outside the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_a_wheel_runs_the_main_job_on_ray_beside_a_users_own_modules(tmp_path):
+    source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "runs")
+    shutil.copytree(ROOT, source, symlinks=True, ignore=ignored)
+    run(sys.executable, "-m", "build", source)  # an sdist, and from that the wheel
+    (wheel,) = source.glob("dist/*.whl")
+
+    venv.create(environment, symlinks=True)
+    python = environment / "bin/python"
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", wheel)
+    # The dependencies are lent, to save minutes. Our own editable install does not come along.
+    (packages,) = environment.glob("lib/python*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    assert (packages / "islands/py.typed").exists()
+    assert not {"algorithms", "problems", "cli"} & {path.name for path in packages.iterdir()}
+
+    work.mkdir()
+    for name in ("algorithms", "problems", "cli"):
+        (work / f"{name}.py").write_text("raise SystemExit('a module of the user was imported')")
+    spec = shutil.copy(ROOT / "examples/main.toml", work)
+    shutil.rmtree(source)
+    flags = ["--workers", 2, "--evals", 120_000, "--json"]
+    said = json.loads(run(environment / "bin/islands", "launch", spec, *flags, cwd=work))
+    assert (said["status"], said["evals"], said["workers"]) == ("done", 120_000, 2)
+    assert list(packages.glob("islands/algorithms/__pycache__/eacsc.*.nbi")), "other code ran"
