@@ -1,9 +1,5 @@
 """Flags that several commands share."""
 
-import re
-import time
-from itertools import count
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -43,12 +39,3 @@ def parse_resources(text: str | None) -> dict[str, float] | None:
         raise InputError(
             f"--resources expects NAME=N,... as in CPU=4,GPU=1; got {text!r}"
         ) from None
-
-
-def fresh_folder(parent: str, name: str) -> Path:
-    """Where results go without `--out`."""
-    stem = (
-        f"{re.sub(r'[^A-Za-z0-9.]+', '-', name).strip('-.')[-40:]}-{time.strftime('%Y%m%d-%H%M%S')}"
-    )
-    names = (Path(parent, stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(path for path in names if not path.exists())

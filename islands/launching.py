@@ -2,8 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,21 @@ from islands.placement.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError
 from islands.running import Callback, Observer, Run
 from islands.spec import overrides
+from islands.spec.errors import about
+from islands.spec.files.paths import Anchored
 from islands.spec.files.reading import read_spec
 from islands.spec.model import Spec, Stop
 from islands.spec.plan import Plan, resolve
 from islands.store import identity
 from islands.store.checkpoint import Checkpoints
-from islands.store.files import FolderLock
+from islands.store.files import FolderLock, make_folder
 from islands.store.info import INFO, read_info, versions
 from islands.store.result import Result, load
-from islands.store.writer import FolderWriter, Writer
+from islands.store.writer import FolderWriter, Writer, refuse_overwriting
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Folder = str | os.PathLike[str]
 
-_OWN_FILES = (INFO, "study.json", "runs.arrow", "history.arrow", "best.arrow", "population.arrow")
 
 log = logging.getLogger("islands")
 
@@ -47,9 +47,10 @@ def launch(
     returning true. Raises `InputError` before any work, and `RunError` if the run cannot go on.
     """
     placement = Placement(workers, address, cpus, resources, wait)
-    file = Path(spec) if isinstance(spec, str | os.PathLike) else None
+    file = Path(spec).absolute() if isinstance(spec, str | os.PathLike) else None
     home, plan = Path.cwd(), plan_of(spec)
-    return start(plan, seen_from(home, out), placement, callback, spec_file=seen_from(home, file))
+    folder = None if out is None else seen_from(home, out)
+    return start(plan, folder, placement, callback, spec_file=file)
 
 
 def resume(
@@ -83,16 +84,14 @@ def plan_of(spec: SpecLike, changes: Mapping[str, Any] | None = None) -> Plan:
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"a spec is a file name, a Spec or a dictionary, got {spec!r:.60}")
     tables = read_spec(Path(spec))
-    with _naming(Path(spec)):
+    with about(Path(spec)):
         if "study" in tables:
             raise InputError("it has a [study] table; run it with `islands study`")
         return plan_of(tables, changes)
 
 
-def seen_from(home: Path, path: Folder | None) -> Path | None:
+def seen_from(home: Path, path: Folder) -> Path:
     """`path` as it was meant in the folder `home`, which importing a model may have left."""
-    if path is None:
-        return None
     return Path(path) if Path.cwd() == home else home / path
 
 
@@ -110,16 +109,13 @@ def start(
         _warn(plan)
         return run.execute(observer)
     folder = Path(out)
-    _refuse_overwriting(folder)
+    refuse_overwriting(folder)
     checkpoints = Checkpoints(folder)
     writer = FolderWriter(plan, folder, checkpoints, identity.of(plan, spec_file))
     run = Run(plan, points, writer, placement, callback)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    make_folder(folder)
     with FolderLock(folder):
-        _refuse_overwriting(folder)  # another launch may have been quicker
+        refuse_overwriting(folder)  # another launch may have been quicker
         _warn(plan)
         writer.open({})
         return run.execute(observer)
@@ -143,9 +139,9 @@ def carry_on(
             return load(folder)
         home, checkpoints = Path.cwd(), Checkpoints(folder)
         saved = checkpoints.read()
-        with _naming(folder / INFO):
+        with about(folder / INFO):
             plan = resolve(Spec.parse(tables), info.get("planned_evals"))
-        folder = seen_from(home, folder) or folder
+        folder = seen_from(home, folder)
         kept = identity.continued(saved["identity"], plan, force)
         _warn_of_versions(info.get("versions", {}))
         writer = FolderWriter(plan, folder, checkpoints, kept)
@@ -161,7 +157,10 @@ def _continued(
 ) -> dict[str, Any]:
     """The stored spec, with a larger budget and the objects that could not be stored."""
     tables = dict(info["spec"])
-    tables["problem"] = {**tables.get("problem", {}), **(problem or {})}
+    stored = dict(tables.get("problem", {}))
+    if isinstance(stored.get("command"), list):
+        stored["command"] = Anchored(stored["command"])
+    tables["problem"] = {**stored, **(problem or {})}
     if evals is not None:
         budget, wanted = Stop.parse(tables["stop"]).evals, Stop.parse({"evals": evals}).evals
         if wanted < budget:
@@ -178,13 +177,6 @@ def _nothing_left(info: dict[str, Any], tables: dict[str, Any]) -> bool:
     return reached or info["evals"] >= Stop.parse(tables.get("stop", {})).evals
 
 
-def _refuse_overwriting(folder: Path) -> None:
-    if found := next((name for name in _OWN_FILES if os.path.exists(folder / name)), None):
-        raise InputError(
-            f"{folder} already holds a run ({found}); choose another folder, or resume this one"
-        )
-
-
 def _warn(plan: Plan) -> None:
     for warning in plan.warnings:
         log.warning(warning)
@@ -194,11 +186,3 @@ def _warn_of_versions(then: Mapping[str, str]) -> None:
     changed = [f"{k} {then[k]} is now {v}" for k, v in versions().items() if then.get(k, v) != v]
     if changed:
         log.warning("%s, so the result may differ from an unbroken run's", ", ".join(changed))
-
-
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None

@@ -1,5 +1,6 @@
 """`islands launch`"""
 
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from typer import Argument, Option
 
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
+from islands.cli.folders import fresh_folder
 from islands.placement.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError
 
@@ -68,5 +70,6 @@ def launch(
     changes = {key: value for key, value in given.items() if value is not None}
     home = Path.cwd()
     plan = plan_of(spec or {}, changes | dict(map(parse_setting, sets or ())))
-    out = seen_from(home, out or flags.fresh_folder("runs", plan.problem.name))
-    watch(partial(start, plan, out, placement, spec_file=seen_from(home, spec)), as_json)
+    place = seen_from(home, out or "runs")
+    with nullcontext(place) if out else fresh_folder(place, plan.problem.name) as folder:
+        watch(partial(start, plan, folder, placement, spec_file=spec and home / spec), as_json)

@@ -11,11 +11,12 @@ from islands.cli.commands.study import show_study
 
 def show(folder: Annotated[Path, Argument(metavar="DIR")], as_json: flags.Json = False) -> None:
     """Summarise a run or a study, also while it is running."""
-    if (folder / "study.json").exists():
+    from islands.store.info import holds_study, to_json
+
+    if holds_study(folder):
         show_study(folder, as_json)
         return
     from islands.cli.summary import describe, describe_islands
-    from islands.store.info import to_json
     from islands.store.result import load
 
     result = load(folder)

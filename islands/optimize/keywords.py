@@ -83,4 +83,4 @@ def minimize(
     placement = Placement(workers, address, cpus, resources, wait)
     home, plan = Path.cwd(), plan_of({"problem": problem}, changes)
     watch = scipy_style.watcher(callback, bool(scipys.get("disp")), plan.spec.stop.evals)
-    return start(plan, seen_from(home, out), placement, watch)
+    return start(plan, None if out is None else seen_from(home, out), placement, watch)

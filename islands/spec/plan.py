@@ -10,9 +10,12 @@ from islands.algorithms.recipe import Recipe
 from islands.migration import topology
 from islands.migration.topology import Topology
 from islands.problems.errors import InputError
+from islands.problems.options import Options
 from islands.problems.problem import Problem, Space
+from islands.problems.sources import FileObject
 from islands.spec import limits
 from islands.spec.files.edges import read_edges
+from islands.spec.files.paths import absolute_paths
 from islands.spec.model import IslandGroup, Migration, Spec, Stop
 
 DEFAULT_ISLANDS = 4
@@ -40,10 +43,17 @@ class Plan:
     def weights(self) -> list[float]:
         return [group.weight for group in self.spec.islands for _ in range(group.count or 1)]
 
+    def plug_in_digests(self) -> dict[str, str]:
+        """Of the files of a user's own algorithms and topology."""
+        names = [group.algorithm for group in self.spec.islands] + [self.spec.migration.topology]
+        found = [FileObject(name).sources.digests() for name in dict.fromkeys(names) if ":" in name]
+        return {name: digest for digests in found for name, digest in digests.items()}
+
 
 def resolve(spec: Spec, planned: int | None = None) -> Plan:
     """Check `spec` and fill in its defaults, without an evaluation. Raises `InputError`."""
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
+    spec = _with_absolute_paths(spec)  # before a model can change directory
     problem = spec.problem.build()
     space = problem.space
     stop = _stop(spec.stop, space)
@@ -68,6 +78,18 @@ def resolve(spec: Spec, planned: int | None = None) -> Plan:
         migration.topology, len(recipes), seed, migration.options, migration.edges
     )
     return Plan(spec, problem, recipes, graph, planned, warnings)
+
+
+def _with_absolute_paths(spec: Spec) -> Spec:
+    """Flags and dictionaries name files from here, and a resume may start anywhere."""
+
+    def anchored(section: Options, key: str) -> Options:
+        given = section.model_dump(exclude_unset=True)
+        return section.parse(absolute_paths(given, Path(), key), key)
+
+    islands = [anchored(group, "islands") for group in spec.islands]
+    migration = anchored(spec.migration, "migration")
+    return spec.model_copy(update={"islands": islands, "migration": migration})
 
 
 def _stop(stop: Stop, space: Space) -> Stop:
@@ -137,6 +159,8 @@ def _migration(
     own = given.model_dump(exclude_unset=True)
     if given.edges is not None or "topology" in own:
         settings = _without_graph(settings)
+    if given.edges is not None:
+        settings["topology"] = "explicit"
     if given.mode == "async":
         settings.pop("shares", None)
     if isinstance(given.edges, str):

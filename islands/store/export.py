@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from islands.problems.errors import InputError, look_up
-from islands.store.files import read_table, replacing
-from islands.store.result import Result, load
+from islands.store.files import make_folder, read_table, replacing
+from islands.store.info import holds_study
+from islands.store.result import load
 
 _CELLS_AT_ONCE = 2**21
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -41,10 +42,7 @@ def export_tables(
     }
     for path in filter(os.path.lexists, wanted if out is not None and not force else ()):
         raise InputError(f"{path} exists already; --force replaces it")
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {target}: {error.strerror}") from None
+    make_folder(target)
     for path, read in wanted.items():
         table = read()
         with replacing(path) as file:
@@ -83,10 +81,9 @@ def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
 
 
 def _readers(folder: Path) -> dict[str, Callable[[], pa.Table]]:
-    if (folder / "study.json").exists():
+    if holds_study(folder):
         return {"runs": partial(read_table, folder / "runs.arrow")}
     run = load(folder)
-    assert isinstance(run, Result)
     return {name: partial(run.table, name) for name in ["best", "population", *run.info["rows"]]}
 
 

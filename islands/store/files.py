@@ -8,7 +8,8 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, Self, TextIO
+from weakref import WeakSet
 
 import pyarrow as pa
 
@@ -19,6 +20,13 @@ LOCK = ".lock"
 
 class WriteError(RunError):
     """Nothing more can be stored. What was whole before is still whole."""
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
 @contextmanager
@@ -89,6 +97,7 @@ class FolderLock:
             self._file = self._path.open("a")
         except OSError as error:
             raise InputError(f"cannot write in {self._path.parent}: {error.strerror}") from None
+        _lock_files.add(self._file)
         for _ in range(10):  # a reader holds it for an instant, in `held`
             try:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -113,3 +122,15 @@ class FolderLock:
         except OSError as error:
             return error.errno != errno.ENOENT
         return False
+
+
+_lock_files: WeakSet[TextIO] = WeakSet()
+
+
+def _drop_inherited_locks() -> None:
+    """Else a process that an objective forks would hold the folder for as long as it lives."""
+    for file in _lock_files:
+        file.close()
+
+
+os.register_at_fork(after_in_child=_drop_inherited_locks)

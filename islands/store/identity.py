@@ -28,7 +28,7 @@ def of(plan: Plan, spec_file: Path | None) -> dict[str, Any]:
     file = None if spec_file is None else str(spec_file.absolute())
     return {
         "fixed": {name: _digest(value) for name, value in fixed.items()},
-        "objective": plan.problem.fingerprint(),
+        "objective": plan.plug_in_digests() | plan.problem.fingerprint(),
         "spec_file": file,
         "written": _problem_as_written(file),
     }

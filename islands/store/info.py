@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import platform
 from functools import cache
 from importlib import metadata
@@ -12,7 +13,7 @@ from islands.problems.errors import InputError
 from islands.store.files import write_atomically
 
 FORMAT = 1
-INFO = "run.json"
+INFO, STUDY_INFO = "run.json", "study.json"
 _PACKAGES = (
     "islands",
     "numpy",
@@ -37,6 +38,10 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | found
 
 
+def holds_study(folder: Path) -> bool:
+    return os.path.isfile(folder / STUDY_INFO)
+
+
 def write_info(folder: Path, info: dict[str, Any]) -> None:
     """One key a line, so that people can read it and long lists stay compact."""
     lines = (f"  {json.dumps(key)}: {to_json(value)}" for key, value in info.items())
@@ -48,7 +53,7 @@ def read_info(folder: Path) -> dict[str, Any]:
     try:
         info = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
-        if (folder / "study.json").exists():
+        if holds_study(folder):
             raise InputError(
                 f"{folder} holds a study: `islands study` carries it on, and load_study opens it"
             ) from None

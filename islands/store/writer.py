@@ -1,5 +1,6 @@
 """Where a run's records go as it runs: into a folder, or into memory."""
 
+import os
 import shutil
 from collections import defaultdict
 from functools import partial
@@ -12,10 +13,11 @@ import pyarrow as pa
 from islands.algorithms.solutions import Solutions
 from islands.engine.coordinator import Coordinator, Outlook
 from islands.engine.ledger import Round
+from islands.problems.errors import InputError
 from islands.spec.plan import Plan
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
-from islands.store.files import write_batches, writing
-from islands.store.info import FORMAT, versions, write_info
+from islands.store.files import read_table, write_batches, writing
+from islands.store.info import FORMAT, INFO, STUDY_INFO, versions, write_info
 from islands.store.journal import JOURNALS, Journal
 from islands.store.result import Result, read_stored
 from islands.store.tables import Rows
@@ -125,9 +127,9 @@ class FolderWriter(Writer):
 
     def checkpoint(self, coordinator: Coordinator) -> None:
         self._save(coordinator)
-        self._describe(coordinator, coordinator.outlook())
         for journal in self._journals.values():
             journal.refresh_copy()
+        self._describe(coordinator, coordinator.outlook())
 
     def finish(self, coordinator: Coordinator, outlook: Outlook) -> Result:
         self._save(coordinator)
@@ -158,3 +160,14 @@ class FolderWriter(Writer):
         for name, batch in self._answers(coordinator, outlook).items():
             write_batches(self._folder / f"{name}.arrow", batch.schema, [batch])
         write_info(self._folder, self.info)
+
+
+def refuse_overwriting(folder: Path) -> None:
+    """A launch cut short before its `run.json` has left no point, and nothing to resume."""
+    names, best = [INFO, STUDY_INFO, "runs.arrow"], folder / "best.arrow"
+    if not os.path.isdir(folder / JOURNALS) or (os.path.exists(best) and len(read_table(best))):
+        names += ["history.arrow", "best.arrow", "population.arrow"]
+    if found := next((name for name in names if os.path.exists(folder / name)), None):
+        raise InputError(
+            f"{folder} already holds a run ({found}); choose another folder, or resume this one"
+        )

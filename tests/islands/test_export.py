@@ -35,7 +35,10 @@ def test_csv_speaks_in_the_users_names_and_keeps_text_as_text(run):
     rows = list(csv.DictReader(paths[1].read_text("utf-8-sig").splitlines()))
     names = ["island", "label", "params.f", "route[0]", "route[1]", "mixed", "f", "violation"]
     assert list(rows[0]) == names
-    assert {row["label"] for row in rows} == {f"'{text}" for text in TEXTS[:-1]} | {TEXTS[-1]}
+    guarded = {text: f"'{text}" for text in TEXTS[:-1]}
+    labels = [params["label"] for params in run.population["params"].to_pylist()]
+    assert [row["label"] for row in rows] == [guarded.get(label, label) for label in labels]
+    assert list(map(as_text, TEXTS)) == [*guarded.values(), TEXTS[-1]]
     assert [[float(row["f"])] for row in rows] == run.population["f"].to_pylist()
     assert pd.read_csv(paths[-1]).empty
 

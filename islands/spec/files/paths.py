@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any
 
 
+class Anchored(list[Any]):
+    """A command whose files have been looked for. In any other folder, its words name none."""
+
+
 def absolute_paths(value: Any, folder: Path, key: str = "") -> Any:
     """A copy of the tables `value`, which stand at the dotted `key`, with paths from `folder`."""
     if key == "study.vary" and isinstance(value, Mapping):
@@ -75,13 +79,14 @@ def _command(words: Any, folder: Path) -> Any:
     if isinstance(words, str):
         with suppress(ValueError):  # an open quote; the text is then refused as no list
             words = shlex.split(words)
-    if not isinstance(words, list | tuple) or not words:
+    if isinstance(words, Anchored) or not isinstance(words, list | tuple) or not words:
         return words
     program, *arguments = (str(word) if isinstance(word, Path) else word for word in words)
     if isinstance(program, str):
         here = os.path.isfile(folder / program) and os.access(folder / program, os.X_OK)
         program = _path(program, folder) if here or os.sep in program else program
-    return [program, *(_argument(it, folder) if isinstance(it, str) else it for it in arguments)]
+    arguments = [_argument(it, folder) if isinstance(it, str) else it for it in arguments]
+    return Anchored([program, *arguments])
 
 
 def _argument(word: str, folder: Path) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from islands.problems.errors import InputError
 from islands.spec import limits
+from islands.spec.errors import about
 from islands.spec.files.paths import absolute_paths
 from islands.spec.files.text import NOT_UTF8, UNDECODED, decode, legible, read_bytes
 
@@ -33,14 +34,12 @@ def read_spec(path: Path) -> dict[str, Any]:
     """The file's tables, with keys in lower case and every path in them made absolute."""
     path = Path(path)
     text = decode(read_bytes(path, limits.SPEC_BYTES), path)
-    try:
+    with about(path):
         tables = _parse(text)
         for key, value in _leaves(tables):
             if UNDECODED.search(key + (value if isinstance(value, str) else "")):
                 raise InputError(f"{legible(key)} {NOT_UTF8}")
         tables = _lower_keys(tables)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if isinstance(tables.get("islands"), dict):  # [islands] for [[islands]]
         tables["islands"] = [tables["islands"]]
     return absolute_paths(tables, path.absolute().parent)
