@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
+from islands.problems.bounds import checked_bounds
 from islands.problems.catalog import Listing
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
@@ -36,20 +37,7 @@ class ClassicOptions(Options):
     @field_validator("bounds", mode="before")
     @classmethod
     def _pairs(cls, bounds: Any) -> Any:
-        if bounds is None:
-            return None
-        try:
-            pairs = np.array(bounds, np.float64)
-        except (TypeError, ValueError):
-            pairs = np.zeros(0)
-        if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or not pairs.size:
-            raise ValueError(f"expected [low, high] or a list of such pairs, got {bounds!r:.80}")
-        for low, high in pairs.reshape(-1, 2).tolist():
-            if not math.isfinite(high - low):
-                raise ValueError(f"the width from {low} to {high} is not finite")
-            if low > high:
-                raise ValueError(f"low {low} is above high {high}")
-        return pairs.tolist()
+        return None if bounds is None else checked_bounds(bounds)
 
 
 class Optimum(NamedTuple):

@@ -159,10 +159,10 @@ def test_bounds_replace_the_box_and_may_hide_the_minimum():
 @pytest.mark.parametrize(
     ("name", "dim", "options", "message"),
     [
-        ("sphere", 3, {"bounds": [2, 1]}, "low 2.0 is above high 1.0"),
-        ("sphere", 3, {"bounds": [1, 2, 3]}, r"expected \[low, high\]"),
-        ("sphere", 3, {"bounds": "wide"}, r"expected \[low, high\]"),
-        ("sphere", 3, {"bounds": [0, math.inf]}, "not finite"),
+        ("sphere", 3, {"bounds": [2, 1]}, "low 2 is above high 1"),
+        ("sphere", 3, {"bounds": [1, 2, 3]}, r"should be \[low, high\]"),
+        ("sphere", 3, {"bounds": "wide"}, r"should be \[low, high\]"),
+        ("sphere", 3, {"bounds": [0, math.inf]}, "needs a finite range"),
         ("sphere", 3, {"bounds": [[0, 1], [0, 1]]}, "dim 3, but bounds for 2"),
         ("sphere", 3, {"shifted": True}, "did you mean 'shift'"),
         ("sphere", 5000, {"rotate": True}, "up to 2000 variables, got 5000"),

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
+from islands.problems.bounds import checked_bounds
 from islands.problems.errors import InputError
 from islands.problems.fields import AnyCase, Count, Whole
 from islands.problems.kernels import Floats
@@ -111,21 +112,7 @@ class ProblemSpec(Options):
             given = list(given)
         if isinstance(given, list | tuple) or np.ndim(given):
             limits.check(dim=len(given))
-        try:
-            pairs = np.array(given, np.float64)
-        except (TypeError, ValueError, OverflowError):
-            pairs = np.zeros(0)
-        if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or not pairs.size:
-            raise ValueError(f"should be [low, high] or a list of such pairs, got {given!r:.80}")
-        low, high = pairs.reshape(-1, 2).T
-        with np.errstate(all="ignore"):
-            wrong = np.flatnonzero(~np.isfinite(high - low) | (low > high))
-        for j in wrong[:1]:
-            which = f"variable {j}: " if len(low) > 1 else ""
-            if low[j] > high[j]:
-                raise ValueError(f"{which}low {low[j]:g} is above high {high[j]:g}")
-            raise ValueError(f"{which}needs a finite range, got {low[j]:g} to {high[j]:g}")
-        return pairs.tolist()
+        return checked_bounds(given)
 
     @field_validator("integrality", "maximize")
     @classmethod
@@ -172,11 +159,21 @@ class ProblemSpec(Options):
         except (AttributeError, TypeError, ValueError, RecursionError):
             raise ValueError(f"should be finite points or a path, got {given!r:.80}") from None
 
+    def box(self) -> Floats:
+        """The bounds, with a pair for each variable."""
+        pairs = np.array(self.bounds)
+        if pairs.ndim == 1 and self.dim is None:
+            raise InputError("problem.dim: is required when bounds is one [low, high] for all")
+        pairs = pairs.reshape(-1, 2)
+        if self.dim is not None and len(pairs) not in (1, self.dim):
+            raise InputError(f"problem.bounds: has {len(pairs)} pairs, but dim is {self.dim}")
+        return np.broadcast_to(pairs, (self.dim or len(pairs), 2))
+
     def build(self) -> Problem:
         """Check everything and load the user's files. The objective is not called."""
         from islands.spec.problem.building import build
 
-        if lost := [key for key in type(self).model_fields if _is_lost(getattr(self, key))]:
+        if lost := [key for key in type(self).model_fields if is_in_memory(getattr(self, key))]:
             keys = ", ".join(f'"{key}": ...' for key in lost)
             raise InputError(
                 f"this run's {' and '.join(lost)} lived in a Python process and was not stored; "
@@ -223,5 +220,6 @@ def _stored(value: Any) -> Any:
     return {IN_MEMORY: str(getattr(value, "__qualname__", type(value).__qualname__))}
 
 
-def _is_lost(value: Any) -> bool:
+def is_in_memory(value: Any) -> bool:
+    """Is this value of a `described` section only a note of a Python object?"""
     return isinstance(value, dict) and value.keys() == {IN_MEMORY}

@@ -1,0 +1,239 @@
+"""A user's own problem, put together from its functions, variables and rules for failures."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from islands.problems.errors import InputError, RunError
+from islands.problems.problem import Space
+from islands.problems.sources import FileObject
+from islands.problems.user.commands import Command
+from islands.problems.user.constraints import KINDS, Bounded, Counted, from_scipys_dict, is_scipys
+from islands.problems.user.encoding import Encoding
+from islands.problems.user.functions import Function
+from islands.problems.user.jitted import NumbaModel
+from islands.problems.user.model import Code, Model, Part
+from islands.problems.user.neighbours import neighbour_type
+from islands.problems.user.packing import pack
+from islands.problems.user.problem import Policy, UserProblem
+from islands.problems.user.returns import KEYS, Layout
+from islands.spec import limits
+from islands.spec.errors import about
+from islands.spec.files.text import read_bytes
+from islands.spec.problem.section import ProblemSpec
+
+PROBES = 16  # points at which a constraint function may fail before we give up
+
+
+class Builder:
+    def __init__(self, spec: ProblemSpec) -> None:
+        self.spec = spec
+        self._files: dict[Path, FileObject] = {}
+        with about("problem.files"):
+            paths = [Path(file) for file in spec.files]
+            self.data = {
+                path.parent.resolve() / path.name: read_bytes(path, limits.DATA_BYTES)
+                for path in paths
+            }
+
+    def problem(self) -> UserProblem:
+        objective = self._objective()
+        spec = self.spec
+        shapes = [(objective, "f", {"f": spec.objectives})]
+        for kind in KINDS:
+            given = getattr(spec, kind)
+            if type(given) is int and given >= 0:
+                shapes[0][2][kind] = given
+            elif given is not None:
+                for item in given if isinstance(given, list | tuple) else [given]:
+                    with about(f"problem.{kind}"):
+                        shapes.append(self._constraint(item, kind))
+        totals = [sum(counts.get(key, 0) for _, _, counts in shapes) for key in KEYS]
+        if sum(totals) > limits.RESULTS:
+            raise InputError(
+                f"problem: {sum(totals):,} objectives and constraints are more than "
+                f"the limit of {limits.RESULTS:,}"
+            )
+        encoding, (objectives, inequalities, equalities) = self.encoding, totals
+        space = Space(
+            encoding.lower, encoding.upper, objectives,
+            inequalities, equalities, spec.tolerance, encoding.discrete,
+        )  # fmt: skip
+        parts = _laid_out(shapes, space)
+        per_point = not (spec.vectorized or encoding.named)
+        kind_of_model = NumbaModel if per_point and all(map(NumbaModel.suits, parts)) else Model
+        maximize = _for_each(spec.maximize, objectives, "maximize", "objectives")
+        if spec.isolate or spec.timeout:
+            pack(parts)  # refuse now what cannot reach the child process
+        model = kind_of_model(parts, encoding, spec.vectorized)
+        return UserProblem(objective.name, space, model, maximize, self.policy)
+
+    @cached_property
+    def policy(self) -> Policy:
+        spec = self.spec
+        policy = Policy(
+            spec.retries, stop=spec.on_error == "stop", timeout=spec.timeout, isolate=spec.isolate
+        )
+        return replace(policy, crash_retries=0, isolate=True) if spec.command else policy
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        spec = self.spec
+        if spec.variables is None:
+            return _array_encoding(spec)
+        for key in ("bounds", "integrality"):
+            if getattr(spec, key) is not None:
+                raise InputError(f"problem.{key}: cannot be combined with variables")
+        named = isinstance(spec.variables, dict)
+        declared = spec.variables.values() if named else spec.variables
+        dim = sum(variable.width for variable in declared)
+        with about("problem.variables"):
+            limits.check(dim=dim)
+        if spec.dim not in (None, dim):
+            raise InputError(f"problem.dim: is {spec.dim}, but the variables make {dim}")
+        encoding = Encoding.of(spec.variables)
+        if not named and any(slot.choices and slot.numbers is None for slot in encoding.slots):
+            raise InputError("problem.variables: an array holds only numbers; name the variables")
+        return encoding
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [slot.name for slot in self.encoding.slots] if self.encoding.named else []
+
+    def _objective(self) -> Code:
+        spec = self.spec
+        if spec.command:
+            for key in sorted({"vectorized", "args", "options"} & spec.described().keys()):
+                raise InputError(f"problem.{key}: does not apply to a command")
+            names, dim = self.names, len(self.encoding.low)
+            with about("problem.command"):
+                return Command(spec.command, names, dim, self.data)
+        with about("problem.function"):
+            source = self._source(spec.function)
+            function = Function(source, spec.args or (), spec.options)
+            adapter = neighbour_type(function.found())
+        folder = source.sources.folder if isinstance(source, FileObject) else None
+        for path in self.data:
+            if folder is None or not path.is_relative_to(folder):
+                raise InputError(f"problem.files: {path} is not in the folder of a model's file")
+        if adapter is None:
+            names = self.names
+            with about("problem.function"):
+                return self._checked(function, names)
+        neighbour = adapter(function)
+        self._adopt(neighbour.settings(function.instance()), function.name)
+        return neighbour
+
+    def _adopt(self, settings: dict[str, Any], name: str) -> None:
+        """Take what another package's problem says of itself. Only its box may be overridden."""
+        spec = self.spec
+        given = spec.described().keys()
+        for key in sorted(given & {"args", "variables", "constraints", "equalities"}):
+            raise InputError(f"problem.{key}: {name} says that itself")
+        dim = len(settings["bounds"]) if "bounds" in settings else spec.dim
+        if spec.dim not in (None, dim):
+            raise InputError(f"problem.dim: is {spec.dim}, but {name} has {dim} variables")
+        fields = {key: getattr(spec, key) for key in type(spec).model_fields}
+        own = {key: fields[key] for key in given & {"bounds", "integrality", "maximize"}}
+        self.spec = ProblemSpec.parse(
+            fields | {"vectorized": False, "dim": dim} | settings | own, "problem"
+        )
+
+    def _source(self, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        source = FileObject(given, data=self.data)
+        # One reading of a file, so that its functions share a module even if it writes as it loads.
+        source.sources = self._files.setdefault(source.path, source).sources
+        return source
+
+    def _checked(self, function: Function, names: list[str]) -> Function:
+        function.named = bool(names)
+        function.check(names)
+        return function
+
+    def _constraint(self, given: Any, kind: str) -> tuple[Code, str, dict[str, int]]:
+        spec, count = self.spec, None
+        code: Code
+        if isinstance(given, Mapping) and "fun" in given:
+            given = from_scipys_dict(given)
+        elif isinstance(given, Mapping):
+            if (
+                given.keys() != {"function", "count"}
+                or type(count := given["count"]) is not int
+                or count < 1
+            ):
+                raise InputError(f"a table here has a function and its count, got {given!r:.80}")
+            given = given["function"]
+        if is_scipys(given):
+            if self.names:
+                raise InputError("SciPy's constraints need an array of variables, not named ones")
+            code = Bounded(given, len(self.encoding.low), spec.vectorized)
+        else:
+            function = Function(self._source(given), spec.args or ())
+            function.options = spec.options if isinstance(function.found(), type) else {}
+            code = self._checked(function, self.names)
+        return code, kind, self._probe(code, kind) if count is None else {kind: count}
+
+    def _probe(self, code: Code, kind: str) -> dict[str, int]:
+        """Call a constraint function at one fixed point, to learn how many values it gives."""
+        encoding = self.encoding
+        part = Part(Counted(code, kind), Layout("f", {"f": range(len(KINDS))}))
+        model = Model([part], encoding, self.spec.vectorized)
+        space = Space(encoding.lower, encoding.upper, len(KINDS))
+        policy = replace(self.policy, stop=False)
+        probe = UserProblem(code.name, space, model, [False] * len(KINDS), policy)
+        rng = np.random.default_rng(0)
+        try:
+            for _ in range(PROBES):
+                x = rng.uniform(space.lower, space.upper)[None]
+                evaluation = probe.evaluate(x)
+                if not evaluation.failures:
+                    return dict(zip(KINDS, map(int, evaluation.f[0]), strict=True))
+        finally:
+            probe.close()
+        failure = evaluation.failures[0]
+        raise RunError(
+            f"{code.name} failed at each of {PROBES} points, the last time with {failure.reason}\n"
+            f"at {probe.describe(x)}\n{failure.details}".rstrip()
+        )
+
+
+def _array_encoding(spec: ProblemSpec) -> Encoding:
+    if spec.bounds is None:
+        raise InputError("problem: needs bounds, or variables")
+    low, high = spec.box().T
+    whole = np.array(_for_each(spec.integrality or False, len(low), "integrality", "variables"))
+    low, high = np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high)
+    for j in np.flatnonzero(low > high)[:1]:
+        raise InputError(f"problem.integrality: no integer lies within the bounds of variable {j}")
+    return Encoding(low, high, step=whole.astype(np.float64))
+
+
+def _for_each(given: bool | list[bool], count: int, key: str, things: str) -> list[bool]:
+    if isinstance(given, bool):
+        return [given] * count
+    if len(given) not in (1, count):
+        raise InputError(f"problem.{key}: has {len(given)} values for {count} {things}")
+    return given * (count // len(given))
+
+
+def _laid_out(shapes: list[tuple[Code, str, dict[str, int]]], space: Space) -> list[Part]:
+    """Give each piece of code its columns: objectives, then inequalities, then equalities."""
+    starts = (0, space.objectives, space.objectives + space.inequalities)
+    free = dict(zip(KEYS, starts, strict=True))
+    tolerance = None if space.constraints else space.tolerance
+    parts = []
+    for code, bare, counts in shapes:
+        columns = {}
+        for key, count in counts.items():
+            if count:
+                columns[key] = range(free[key], free[key] + count)
+                free[key] += count
+        if columns:
+            parts.append(Part(code, Layout(bare, columns, tolerance)))
+    return parts
