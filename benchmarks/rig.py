@@ -9,6 +9,7 @@ import ray
 from ray.cluster_utils import Cluster
 
 from islands import Result
+from islands.placement.environment import environment
 from islands.placement.ray import guard
 
 
@@ -17,7 +18,7 @@ def local_cluster(**head: Any) -> Iterator[Cluster]:
     """A head node behind the product's guard. Child processes inherit its token."""
     with guard.private_folder() as folder, guard.loopback(), guard.own_token():
         (folder / "ray").mkdir()  # Cluster notes its address in $RAY_TMPDIR/ray, which must exist
-        with guard.private_home(folder), guard.environment(RAY_TMPDIR=str(folder)):
+        with guard.private_home(folder), environment(RAY_TMPDIR=str(folder)):
             arguments = {"temp_dir": str(folder), "include_dashboard": False} | head
             cluster = Cluster(initialize_head=True, head_node_args=arguments)
         try:

@@ -1,15 +1,16 @@
 """The driver's loop: keep a crew at work, checkpoint by the clock, and stop cleanly."""
 
 import logging
+import math
 import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from islands.engine.coordinator import Coordinator
 from islands.engine.ledger import Ledger
+from islands.placement import signals
 from islands.placement.cargo import Cargo
 from islands.placement.cpus import usable_cpus
 from islands.placement.local import LocalCrew, ObjectiveInterrupted
@@ -71,7 +72,7 @@ def run_plan(plan: Plan, starting_points: Floats | None = None) -> Result:
         starting_points = plan.spec.problem.starting_points(plan.problem)
     run = Run(plan, starting_points, Writer(plan), Placement(workers=0))
     result = run.execute()
-    if run._signalled:  # too late for this run, but the caller has more to do
+    if run.signalled:  # too late for this run, but the caller has more to do
         raise KeyboardInterrupt
     return result
 
@@ -88,6 +89,7 @@ class Run:
         """Raises `InputError` for what only building the islands, or packing them, can show."""
         self._plan, self._writer, self._placement = plan, writer, placement
         self._callback = callback
+        self._callbacks_error: Exception | None = None
         watch = self._call_back if callback else None
         self.coordinator = Coordinator(plan, starting_points, writer.record, watch)
         self._crew: LocalCrew | RayCrew = LocalCrew(self.coordinator, placement.threads)
@@ -95,7 +97,7 @@ class Run:
         self._may_move = placement.workers is None and self._cargo is None
         self._compiler = Compiler()
         self._started = perf_counter()
-        self._signalled = False
+        self.signalled = False
 
     def execute(self, observer: Observer | None = None) -> Result:
         writer, earlier = self._writer, self._writer.info["search_seconds"]
@@ -103,7 +105,7 @@ class Run:
             stack.callback(self._plan.problem.close)
             stack.enter_context(Threads().limit(1))
             stack.enter_context(self._compiler.watching()).announces = True
-            stack.enter_context(self._catching_signals())
+            stack.enter_context(signals.handling(self._on_signal, signal.SIGINT, signal.SIGTERM))
             writer.checkpoint(self.coordinator)
             self._started = perf_counter() - self._compiler.seconds
             error = stopped_by = None
@@ -128,6 +130,8 @@ class Run:
             writer.info |= {"status": status, "stopped_by": stopped_by}
             writer.info |= {"error": str(error)} if error else {}
             result = writer.finish(self.coordinator, outlook)
+        if self._callbacks_error:
+            raise self._callbacks_error
         if error:
             raise Failed(result)
         if status == "interrupted":
@@ -141,12 +145,14 @@ class Run:
         period = spec.record.checkpoint_seconds / 2
         saved = begun = perf_counter()
         shown, first_evals = 0.0, coordinator.evals
+        limit = spec.stop.seconds or math.inf
+        allowed = limit - earlier % limit  # a run that the clock has ended gets as much again
         if self._cargo is not None:
             self._move_to_ray(stack, None)
         elif self._may_move:
             log.info("Running in this process, for as long as Ray would not pay.")
-        while not self._signalled:
-            left = (spec.stop.seconds or float("inf")) - self._seconds()
+        while not self.signalled:
+            left = allowed - self._seconds()
             if left <= 0 and any(s.evals > s.failures for s in coordinator.standings):
                 self._crew.drain()
                 return "seconds"
@@ -177,13 +183,15 @@ class Run:
         self._may_move = False
         if usable_cpus() < 2:
             return
+        local, workers = self._crew, stack.enter_context(ExitStack())
         try:
             self._cargo = self._pack()
-        except InputError as error:
+            log.info("About %.0f s of work are left on one CPU, so the run moves to Ray.", ahead)
+            self._move_to_ray(workers, seconds / evals)
+        except (InputError, RunError) as error:
+            workers.close()
+            self._crew = local
             log.warning("Staying in this process: %s", error)
-            return
-        log.info("About %.0f s of work are left on one CPU, so the run moves to Ray.", ahead)
-        self._move_to_ray(stack, seconds / evals)
 
     def _pack(self) -> Cargo:
         self._placement.check()
@@ -200,7 +208,7 @@ class Run:
             assert self._cargo is not None
             self._crew = crew = RayCrew(self.coordinator, self._cargo, self._placement, pace)
             stack.callback(crew.close)
-            crew.start(lambda: self._signalled)
+            crew.start(lambda: self.signalled)
         finally:
             self._started += perf_counter() - began - (self._compiler.seconds - compiled)
 
@@ -213,29 +221,22 @@ class Run:
         self._writer.info["search_seconds"] = earlier + self._seconds()
         self._writer.info["workers"] = self._crew.workers
 
-    def _call_back(self, ledger: Ledger) -> object:
+    def _call_back(self, ledger: Ledger) -> bool:
+        """A callback's exception waits until the run is saved, as a reply is being taken now."""
         assert self._callback is not None
         problem, best = self._plan.problem, ledger.best
         x, f, params = problem.decode(best.x).copy(), best.f * problem.signs, problem.params(best.x)
-        if best.objectives == 1:
-            answer = x[0], f.item(), params[0] if params else None
-            return self._callback(Progress(*answer, ledger.evals, ledger.epochs))
-        return self._callback(Progress(x, f, params, ledger.evals, ledger.epochs))
-
-    @contextmanager
-    def _catching_signals(self) -> Iterator[None]:
-        """The first signal asks for a clean stop. A second one does not wait for it."""
-
-        def handle(number: int, frame: object) -> None:
-            impatient, self._signalled = self._signalled and number == signal.SIGINT, True
-            if impatient or self._crew.interruptible:
-                raise KeyboardInterrupt
-
-        main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
-        previous = {number: signal.signal(number, handle) for number in numbers}
+        one = best.objectives == 1
+        answer = (x[0], f.item(), params[0] if params else None) if one else (x, f, params)
         try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            return bool(self._callback(Progress(*answer, ledger.evals, ledger.epochs)))
+        except Exception as error:
+            self._callbacks_error = error
+            return True
+
+    def _on_signal(self, number: int) -> None:
+        """The first signal asks for a clean stop. A second Ctrl-C does not wait for it."""
+        impatient, self.signalled = self.signalled and number == signal.SIGINT, True
+        self._crew.interrupt()
+        if impatient:
+            raise KeyboardInterrupt

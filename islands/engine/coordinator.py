@@ -110,6 +110,8 @@ class Coordinator:
         """Why a run has ended in which no island can go on."""
         if self._trial is not None:
             raise RunError(self._all_failed())
+        if self.stopped_by is None and self.evals < self.plan.spec.stop.evals:
+            raise RunError("no island can go on, though there is budget left: a fault of ours")
         return self.stopped_by or ("target" if self._on_target(outlook.ledger) else "evals")
 
     def save(self) -> dict[str, Any]:
@@ -129,6 +131,11 @@ class Coordinator:
         self.standings = [self.blueprint.standing(island) for island in self.islands]
         if any(standing.evals > standing.failures for standing in self.standings):
             self._trial = None
+        elif self._trial is not None and self.evals < self.plan.spec.stop.evals:
+            # The cause of the failures may have been mended, so the trial starts again.
+            self._trial += max(standing.evals for standing in self.standings)
+            for island in self.islands:
+                island.first_failure = None
         self._mail = state["mail"]
         self._waiting = defaultdict(list, state["waiting"])
         self.ledger.restore(state["ledger"])

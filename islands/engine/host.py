@@ -28,8 +28,8 @@ class Host:
         self.blueprint = blueprint
         self.problem = problem
         self.islands: dict[int, Island] = {}
-        self.in_objective = False  # an interrupt may be raised only now
         self.pace: float | None = None  # seconds an evaluation, once that is known
+        self._in_objective = self._interrupted = False
         self._single = problem.space.objectives == 1
         self._compiled = problem.compiled() is not None
         self._loops: dict[Any, CompiledLoop] = {}
@@ -47,6 +47,17 @@ class Host:
         del self.islands[index]
         self._turns.remove(index)
 
+    def isolate(self) -> None:
+        """From now on, evaluate so that a crash of the objective cannot end this process."""
+        self.problem = self.problem.isolated()
+        self._compiled = self.problem.compiled() is not None
+
+    def interrupt(self) -> None:
+        """For a signal handler: abandon the evaluation that is under way, if there is one."""
+        if self._in_objective:
+            self._interrupted = True
+            raise KeyboardInterrupt
+
     def advance(self, order: Order) -> Reply:
         """Give the islands turns until none can go on, or the order's time is up."""
         self._started = perf_counter()
@@ -61,10 +72,13 @@ class Host:
         except RunError as stopped:
             error = str(stopped)
         except KeyboardInterrupt:
-            if not self.in_objective:
+            if not self._in_objective:
                 raise
             error = ""
-        self.in_objective = False
+        self._in_objective = False
+        for index in list(self._changed):  # the last values may have come in after its turn
+            if (island := self.islands[index]).in_epoch and island.evals >= island.mark:
+                self._close(island, order)
         standings = {i: self.blueprint.standing(self.islands[i]) for i in self._changed}
         return Reply(self._reports, self._outbox, standings, self._evaluating, error)
 
@@ -151,9 +165,11 @@ class Host:
         return True
 
     def _evaluate(self, x: Floats) -> Evaluation:
-        self.in_objective = True
+        self._in_objective = True
         evaluation = self.problem.evaluate(x)
-        self.in_objective = False
+        if self._interrupted:  # the objective has swallowed it, so its values cannot be trusted
+            raise KeyboardInterrupt
+        self._in_objective = False
         return evaluation
 
     def _loop(self, steps: CompiledSteps) -> CompiledLoop:

@@ -2,12 +2,11 @@
 
 import logging
 import signal
-import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Sequence
 from time import perf_counter
 from typing import TypeVar
 
+from islands.placement import signals
 from islands.placement.cargo import Cargo
 from islands.placement.cpus import usable_cpus
 from islands.placement.request import WORTH_RAY, Placement
@@ -26,7 +25,7 @@ def run_jobs(
 
     `function` goes to each worker once. Left to choose, we move to Ray when that will pay.
     """
-    with _terminating_as_interrupt():
+    with signals.handling(signals.interrupt, signal.SIGTERM):
         cargo = Cargo.pack(function) if placement.starts_on_ray else None
         may_move = placement.workers is None and usable_cpus() > 1
         done, began = 0, perf_counter()
@@ -53,15 +52,3 @@ def _pack_if_possible(function: object) -> Cargo | None:
     except InputError as error:
         log.warning("Staying in this process: %s", error)
         return None
-
-
-@contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)

@@ -22,10 +22,9 @@ class LocalCrew:
         for island in coordinator.islands:
             self._host.adopt(island)
 
-    @property
-    def interruptible(self) -> bool:
-        """May a signal handler raise `KeyboardInterrupt` now?"""
-        return self._host.in_objective
+    def interrupt(self) -> None:
+        """For a signal handler: may raise `KeyboardInterrupt`, to end a step sooner."""
+        self._host.interrupt()
 
     def step(self, seconds: float) -> bool:
         """Work for about so long. False if there is nothing left to do."""

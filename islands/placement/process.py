@@ -1,16 +1,21 @@
 """Settings of any process that searches: its BLAS threads, and a watch on the compiler."""
 
 import logging
+import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
+from islands.placement.environment import environment
 from islands.problems.kernels import Floats
 from islands.problems.problem import Evaluation, Problem
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_OURS = "ISLANDS_THREAD_VARIABLES"
 
 
 class Threads:
@@ -19,9 +24,14 @@ class Threads:
     def __init__(self) -> None:
         self._libraries = ThreadpoolController()
 
-    def limit(self, threads: int) -> AbstractContextManager[Any]:
-        """Takes effect at once; leaving it as a context undoes it."""
-        return self._libraries.limit(limits=threads)
+    @contextmanager
+    def limit(self, threads: int) -> Iterator[None]:
+        """Later libraries and child processes follow variables, which the user may set first."""
+        ours = os.environ.get(_OURS, "").split()
+        names = [name for name in _THREAD_VARIABLES if name in ours or name not in os.environ]
+        variables = dict.fromkeys(names, str(threads)) | {_OURS: " ".join(names)}
+        with environment(**variables), self._libraries.limit(limits=threads):
+            yield
 
 
 class Threaded(Problem):
@@ -34,6 +44,9 @@ class Threaded(Problem):
     def evaluate(self, x: Floats) -> Evaluation:
         with self._libraries.limit(self._threads):
             return self._inner.evaluate(x)
+
+    def isolated(self) -> Problem:
+        return Threaded(self._inner.isolated(), self._threads)
 
 
 def with_threads(problem: Problem, threads: int) -> Problem:

@@ -5,6 +5,7 @@ of its last accepted reply, and replacing an actor is no more than moving its is
 """
 
 import logging
+import math
 import pickle
 from collections.abc import Callable
 from time import perf_counter
@@ -18,7 +19,7 @@ from islands.placement.process import announce_compiling
 from islands.placement.ray import layout
 from islands.placement.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, Evaluator
 from islands.placement.ray.roster import Roster, Seat
-from islands.placement.ray.session import Patience, capacity, reservation
+from islands.placement.ray.session import Patience, await_room, capacity, reservation
 from islands.placement.ray.tasks import Lost, Tasks, ended, result_of
 from islands.placement.ray.worker import Assignment, Receipt, Worker, revive, snapshot
 from islands.placement.request import WORTH_RAY, Placement
@@ -33,8 +34,6 @@ log = logging.getLogger("islands")
 
 
 class RayCrew:
-    interruptible = False
-
     def __init__(
         self, coordinator: Coordinator, cargo: Cargo, placement: Placement, pace: float | None
     ) -> None:
@@ -52,7 +51,8 @@ class RayCrew:
         self._snapshots = [snapshot(island) for island in coordinator.islands]
         self._ungathered: set[int] = set()
         self._holders: dict[int, Seat] = {}
-        self._deaths: dict[int, int] = {}  # in a row, for each island; -1 counts failed starts
+        self._deaths: dict[int, tuple[int, float]] = {}  # of an island's hosts in a row, and when
+        self._failed_starts = 0
         self._isolate = False
         self._evaluating, self._evals = 0.0, 0
         self._said: set[str] = set()
@@ -93,6 +93,9 @@ class RayCrew:
         self._review()
         return True
 
+    def interrupt(self) -> None:
+        """A step never takes long here."""
+
     def drain(self) -> None:
         """Before stopping early: take the replies that are about to come."""
         deadline = perf_counter() + DRAIN
@@ -119,7 +122,8 @@ class RayCrew:
         holders.update(dict.fromkeys(newcomers, seat))
         seat.holds, seat.order = set(free), self._coordinator.order(free, seconds)
         snapshots = {i: self._snapshots[i] for i in newcomers}
-        message = Assignment(seat.order, snapshots, self._layout.slots, self._layout.width)
+        slots, width = self._layout.slots, self._layout.width
+        message = Assignment(seat.order, snapshots, self._isolate, slots, width)
         self._calls[seat.actor.advance.remote(pickle.dumps(message, 5))] = seat
 
     def _collect(self, seconds: float) -> None:
@@ -131,10 +135,9 @@ class RayCrew:
                 self._replace(seat)
             elif isinstance(result, RunError):
                 raise result
-            elif seat.ready:
-                self._accept(seat, result)
             else:
-                self._welcome(seat, result)
+                (self._welcome if seat.heard is None else self._accept)(seat, result)
+                seat.heard = perf_counter()
 
     def _accept(self, seat: Seat, receipt: Receipt) -> None:
         coordinator, reply = self._coordinator, receipt.reply
@@ -160,8 +163,7 @@ class RayCrew:
     def _welcome(self, seat: Seat, mismatches: list[str]) -> None:
         for mismatch in mismatches:
             self._warn_once(f"{mismatch}, so the result may depend on where the islands run")
-        self._deaths.pop(-1, None)
-        seat.ready = True
+        self._failed_starts = 0
         outdated = [other for other in self._roster.seats if other.fans_out != seat.fans_out]
         self._roster.leave(outdated)
         self._roster.join(seat)
@@ -170,24 +172,29 @@ class RayCrew:
                 self._dismiss(other)
 
     def _replace(self, seat: Seat) -> None:
-        victims = list(seat.order.limits) if seat.order else [-1]
-        self._dismiss(seat)
-        self._deaths |= {index: self._deaths.get(index, 0) + 1 for index in victims}
-        deaths = max(self._deaths[index] for index in victims)
-        if victims == [-1]:  # one lost node takes all of its starting actors along
-            deaths //= self._layout.hosts
-        if deaths >= GIVE_UP_AFTER:
-            what = "while starting" if victims == [-1] else f"on island {victims[0]}"
-            raise RunError(f"{deaths} workers in a row died {what}; are they out of memory?")
-        if deaths >= ISOLATE_AFTER and victims != [-1] and not self._isolate:
-            self._isolate = True
-            log.warning("Workers keep dying, so new ones evaluate in a child process.")
+        if seat.heard is None:
+            self._failed_starts += 1
+            if self._failed_starts >= GIVE_UP_AFTER * self._layout.hosts:
+                raise RunError("workers keep dying while they start; are they out of memory?")
         else:
             log.warning("A worker was lost; its islands go on from their last state.")
-        if self._isolate:  # the point that kills must not go to an unprotected neighbour
-            for other in [it for it in self._seats if not it.isolated]:
-                self._dismiss(other)
+            for index in filter(self._coordinator.can_run, seat.order.limits if seat.order else ()):
+                self._blame(index, seat.heard)
+        self._dismiss(seat)
         self._hire()
+
+    def _blame(self, island: int, last_heard: float) -> None:
+        deaths, when = self._deaths.get(island, (0, -math.inf))
+        if last_heard < when:  # it may have gone down with the same node
+            return
+        self._deaths[island] = deaths + 1, perf_counter()
+        if deaths + 1 >= GIVE_UP_AFTER:
+            raise RunError(
+                f"{deaths + 1} workers in a row died on island {island}; are they out of memory?"
+            )
+        if deaths + 1 >= ISOLATE_AFTER:
+            self._isolate = True
+            self._warn_once("Workers keep dying, so the objective moves into a child process.")
 
     def _dismiss(self, seat: Seat) -> None:
         ray.kill(seat.actor)
@@ -201,10 +208,8 @@ class RayCrew:
         spread = {"num_cpus": 0, "scheduling_strategy": "SPREAD"}
         options = spread if wanted.fans_out else reservation(placement.needs)
         for _ in range(wanted.hosts - sum(s.fans_out == wanted.fans_out for s in self._seats)):
-            seat = Seat(_ACTOR.options(**options).remote(), wanted.fans_out, self._isolate)
-            call = seat.actor.prepare.remote(
-                self._stored_cargo, placement, seat.fans_out, seat.isolated
-            )
+            seat = Seat(_ACTOR.options(**options).remote(), wanted.fans_out)
+            call = seat.actor.prepare.remote(self._stored_cargo, placement, seat.fans_out)
             self._seats.append(seat)
             self._calls[call] = seat
 
@@ -226,7 +231,7 @@ class RayCrew:
             self._layout = wanted
         elif ahead / current.hosts > WORTH_RAY:
             self._layout = wanted
-            for seat in [seat for seat in self._seats if not seat.ready]:
+            for seat in [seat for seat in self._seats if seat.heard is None]:
                 self._dismiss(seat)
             self._announce()
         else:
@@ -235,6 +240,7 @@ class RayCrew:
 
     def _warm_up(self, signalled: Callable[[], bool]) -> None:
         """Start the processes that will evaluate."""
+        await_room(self._placement, signalled)
         evaluator = Evaluator(self._coordinator.plan.problem, self._placement.threads)
         tasks: Tasks[None] = Tasks(Cargo.pack(evaluator), self._placement.needs)
         for _ in range(self.workers):

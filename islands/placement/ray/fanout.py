@@ -74,6 +74,9 @@ class FanOutHost(Host):
         super().release(index)
         self._tasks.cancel(lambda chunk: chunk.island == index)
 
+    def isolate(self) -> None:
+        self._isolate, self._may_evaluate = True, False
+
     def _search(self, island: Island, stop: int, seconds: float) -> bool:
         sent, size = self._sent[island.index], self.blueprint.recipes[island.index].size
         if self._may_evaluate and not sent and self.pace and self.pace * size < CHEAP_BATCH:
@@ -117,7 +120,7 @@ class FanOutHost(Host):
             x = self.problem.decode(self.islands[chunk.island].points(chunk.rows))
             raise RunError(f"{chunk.deaths} workers in a row died at {x.tolist()!r:.400}")
         if chunk.deaths >= ISOLATE_AFTER:
-            self._isolate, self._may_evaluate = True, False
+            self.isolate()
         self._submit(chunk)
 
     def _absorb(self, chunk: _Chunk, evaluation: Evaluation, seconds: float) -> None:

@@ -15,6 +15,7 @@ from pathlib import Path
 from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
+from islands.placement.environment import environment
 from islands.placement.ray import REAL_HOME
 
 LONGEST_FOLDER = 38  # Ray adds up to 69 bytes, and a Unix socket's path holds 107
@@ -61,20 +62,6 @@ def own_token() -> Iterator[None]:
             yield
     finally:
         _forget_token()
-
-
-@contextmanager
-def environment(**variables: str) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
 
 
 def _forget_token() -> None:

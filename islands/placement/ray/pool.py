@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from islands.placement.cargo import Cargo
-from islands.placement.ray.session import Patience, capacity, session
+from islands.placement.ray.session import Patience, await_room, capacity, session
 from islands.placement.ray.tasks import Lost, Tasks
 from islands.placement.request import Placement
 from islands.problems.errors import RunError
@@ -15,28 +15,29 @@ from islands.problems.errors import RunError
 TRIES = 3
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
 
+log = logging.getLogger("islands")
+
 
 def run_on_ray(
     function: Cargo, jobs: Mapping[int, Any], placement: Placement
 ) -> Iterator[tuple[int, Any]]:
     placement.check()
     with session(placement):
+        await_room(placement)
         tasks: Tasks[int] = Tasks(function, placement.needs)
         waiting, deaths, patience = deque(jobs), Counter[int](), Patience(placement)
         room, reviewed = capacity(placement.needs), perf_counter()
         workers = min(placement.workers or room, room)
-        logging.getLogger("islands").info(
-            "Running on %d Ray worker%s.", workers, "s" * (workers != 1)
-        )
+        log.info("Running on %d Ray worker%s.", workers, "s" * (workers != 1))
         try:
             while waiting or tasks.running:
                 if perf_counter() - reviewed > REVIEW:
                     room, reviewed = capacity(placement.needs), perf_counter()
                     patience.check(room, working=True)
-                limited = placement.workers and placement.workers < room
-                while waiting and len(tasks.running) < (
-                    (limited and placement.workers) or 2 * room or 1
-                ):
+                # A queue hides a task's latency, unless we must leave room for others.
+                limit = placement.workers or room
+                width = limit if limit < room else 2 * max(limit, 1)
+                while waiting and len(tasks.running) < width:
                     tasks.submit(index := waiting.popleft(), jobs[index])
                 for index, result in tasks.finished(0.25):
                     if not isinstance(result, Lost):

@@ -13,8 +13,7 @@ class Seat:
 
     actor: Any
     fans_out: bool
-    isolated: bool
-    ready: bool = False
+    heard: float | None = None  # when it last answered; None while it starts
     islands: list[int] = field(default_factory=list)  # that it should run
     holds: set[int] = field(default_factory=set)  # whose latest state it has
     order: Order | None = None  # that it is working on

@@ -3,7 +3,7 @@
 import logging
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any
@@ -62,6 +62,17 @@ class Patience:
             raise RunError(f"gave up after waiting {limit:g} s for {wanted}; --wait sets that time")
 
 
+def await_room(placement: Placement, signalled: Callable[[], bool] = bool) -> None:
+    """Return once a task has run. Others may hold all that the cluster has."""
+    probe = ray.remote(**reservation(placement.needs))(_nothing).remote()
+    patience = Patience(placement)
+    try:
+        while not (signalled() or ray.wait([probe], timeout=0.25)[0]):
+            patience.check(capacity(placement.needs), working=False)
+    finally:
+        ray.cancel(probe)
+
+
 def capacity(needs: Mapping[str, float]) -> int:
     """How many evaluations fit on the cluster's living nodes at once."""
     return sum(
@@ -77,6 +88,10 @@ def reservation(needs: Mapping[str, float]) -> dict[str, Any]:
     named = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}
     options = {option: custom.pop(name) for name, option in named.items() if name in custom}
     return options | {"resources": custom}
+
+
+def _nothing() -> None:
+    pass
 
 
 def _embed(placement: Placement, stack: ExitStack) -> None:

@@ -1,6 +1,7 @@
 """The actor that hosts islands. It keeps nothing that the driver could not give another."""
 
 import pickle
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from islands.engine.blueprint import Blueprint
@@ -18,6 +19,7 @@ class Assignment(NamedTuple):
 
     order: Order
     newcomers: dict[int, bytes]  # snapshots of those that the worker does not hold yet
+    isolate: bool
     slots: int
     width: int  # the most tasks at a time, where batches fan out
 
@@ -42,23 +44,26 @@ def revive(blueprint: Blueprint, index: int, saved: bytes) -> Island:
 class Worker:
     """Messages are our own pickles, since arrays that Ray delivers are read-only."""
 
-    def prepare(self, cargo: Cargo, placement: Placement, fans_out: bool, isolate: bool) -> bytes:
+    def prepare(self, cargo: Cargo, placement: Placement, fans_out: bool) -> bytes:
         """Gives the packages whose versions differ from the driver's."""
         problem, blueprint = cargo.unpack()
-        Threads().limit(1)
-        self._compiler = Compiler()
+        self._for_life = ExitStack()
+        self._for_life.enter_context(Threads().limit(1))
+        self._compiler, self._isolated = Compiler(), False
         self._host: Host
-        problem = problem.isolated() if isolate else problem
         if fans_out:
             evaluator = Cargo.pack(Evaluator(problem, placement.threads))
-            evaluator = evaluator._replace(key=f"{cargo.key}-{isolate}", path=cargo.path)
+            evaluator = evaluator._replace(key=cargo.key, path=cargo.path)
             self._host = FanOutHost(blueprint, problem, evaluator, placement.needs)
         else:
             self._host = Host(blueprint, with_threads(problem, placement.threads))
         return pickle.dumps(list(cargo.mismatches().values()))
 
     def advance(self, message: bytes) -> bytes:
-        host, (order, newcomers, slots, width) = self._host, pickle.loads(message)
+        host, (order, newcomers, isolate, slots, width) = self._host, pickle.loads(message)
+        if isolate and not self._isolated:
+            self._isolated = True
+            host.isolate()
         if isinstance(host, FanOutHost):
             host.slots, host.width = slots, width
         with self._compiler.watching():

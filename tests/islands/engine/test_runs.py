@@ -1,5 +1,10 @@
 """Budgets, stops and repeatability, in this process."""
 
+import itertools
+import os
+import signal
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -50,7 +55,9 @@ def test_a_larger_budget_takes_nothing_from_any_island(capacities, data):
 
 
 def test_the_answer_is_the_best_point_evaluated():
-    result = run(small({"name": "sphere", "dim": 5}, 3001, islands=MIXED, record={"evaluations": True}))
+    result = run(
+        small({"name": "sphere", "dim": 5}, 3001, islands=MIXED, record={"evaluations": True})
+    )
     values = np.array(result.evaluations["f"].to_pylist())[:, 0]
     assert len(values) == 3001
     assert result.f == values.min() == pytest.approx(result.x @ result.x)
@@ -104,6 +111,59 @@ def test_a_callback_sees_each_epoch_and_can_stop():
     result = run(small(), callback=lambda now: seen.append(now) or now.epoch == 3)
     assert [now.evals for now in seen] == [200, 400, 600]
     assert (result.stopped_by, result.evals, result.f) == ("callback", 600, seen[-1].f)
+
+
+def test_a_callbacks_exception_leaves_a_run_that_resumes(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        run(small(), tmp_path, callback=lambda now: 1 // (3 - now.epoch) > 1)
+    assert not differences(islands.resume(tmp_path, workers=0), run(small()))
+
+
+def test_a_run_whose_first_evaluations_all_failed_tries_again(tmp_path):
+    with pytest.raises(islands.RunError, match="all of the first 200"):
+        run(small({"function": lambda x: np.nan}), tmp_path)
+    with pytest.raises(islands.RunError, match="ZeroDivisionError"):
+        islands.resume(tmp_path, problem={"function": lambda x: 1 // 0}, workers=0)
+    mended = islands.resume(tmp_path, problem={"function": lambda x: x @ x}, workers=0)
+    assert (mended.evals, mended.failures) == (2000, 400)
+
+
+def test_an_objective_that_swallows_the_interrupt_spoils_nothing(tmp_path):
+    calls = itertools.count()
+
+    def careless(x):
+        try:
+            if next(calls) == 700:
+                signal.raise_signal(signal.SIGINT)
+            return x @ x
+        except BaseException:
+            return -1.0
+
+    with pytest.raises(KeyboardInterrupt):
+        run(small({"function": careless}), tmp_path)
+    resumed = islands.resume(tmp_path, problem={"function": careless}, workers=0)
+    assert not differences(resumed, run(small({"function": lambda x: x @ x})))
+
+
+def test_an_objective_can_end_its_own_forks():
+    def forking(x):
+        if not (child := os.fork()):
+            time.sleep(5)
+            os._exit(0)
+        time.sleep(0.1)
+        os.kill(child, signal.SIGTERM)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+    assert run(small({"function": forking}, 1)).f == -signal.SIGTERM
+
+
+def test_libraries_that_load_late_get_one_thread_unless_the_user_says(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    problem = {"function": lambda x: int(os.environ["OPENBLAS_NUM_THREADS"])}
+    assert run(small(problem, 1)).f == 1
+    assert "OPENBLAS_NUM_THREADS" not in os.environ
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "3")
+    assert run(small(problem, 1)).f == 3
 
 
 def test_async_says_that_it_does_not_repeat(caplog):

@@ -79,6 +79,16 @@ def test_a_first_population_fans_out_over_all_cpus(tmp_path):
     assert not differences(spread, islands.launch(spec(sphere), workers=0))
 
 
+def test_fanned_out_epochs_end_even_when_an_orders_time_is_up():
+    def spec(function):
+        rules = {"migration": {"interval": 4, "shares": "adaptive"}}
+        rules["record"] = {"checkpoint_seconds": 0.02}  # so orders last as long as an evaluation
+        return small({"function": function}, 300, islands=[ALONE[0] | {"count": 2}], **rules)
+
+    spread = islands.launch(spec(lambda x: time.sleep(0.004) or float(x @ x)), workers=3)
+    assert not differences(spread, islands.launch(spec(sphere), workers=0))
+
+
 def test_an_evaluation_gets_its_resources_and_threads_to_match(tmp_path):
     def given():
         threads = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}

@@ -35,7 +35,7 @@ def test_each_island_has_one_seat_whoever_comes_and_goes(count, events):
     roster = Roster(count)
     for event in events:
         if event < 0 or event >= len(roster.seats):
-            roster.join(Seat(None, False, False))
+            roster.join(Seat(None, False))
         else:
             roster.leave([roster.seats[event]])
         if loads := [len(seat.islands) for seat in roster.seats]:
