@@ -11,10 +11,10 @@ import numpy as np
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
 from islands.problems.problem import ORIGIN, Evaluation, Failure, ObjectiveKernel, Problem, Space
+from islands.problems.user.calling.jitted import NumbaModel
+from islands.problems.user.calling.model import INVALID, Miss, Model
 from islands.problems.user.encoding import Encoding
-from islands.problems.user.isolation import Isolation
-from islands.problems.user.jitted import NumbaModel
-from islands.problems.user.model import INVALID, Miss, Model
+from islands.problems.user.processes.isolation import Isolation
 
 
 @dataclass(frozen=True)

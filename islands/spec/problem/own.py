@@ -11,16 +11,22 @@ import numpy as np
 from islands.problems.errors import InputError, RunError
 from islands.problems.problem import Space
 from islands.problems.sources import FileObject
-from islands.problems.user.commands import Command
-from islands.problems.user.constraints import KINDS, Bounded, Counted, from_scipys_dict, is_scipys
+from islands.problems.user.calling.jitted import NumbaModel
+from islands.problems.user.calling.model import Code, Model, Part
+from islands.problems.user.calling.returns import KEYS, Layout
+from islands.problems.user.code.commands import Command
+from islands.problems.user.code.constraints import (
+    KINDS,
+    Bounded,
+    Counted,
+    from_scipys_dict,
+    is_scipys,
+)
+from islands.problems.user.code.functions import Function
+from islands.problems.user.code.neighbours import neighbour_type
 from islands.problems.user.encoding import Encoding
-from islands.problems.user.functions import Function
-from islands.problems.user.jitted import NumbaModel
-from islands.problems.user.model import Code, Model, Part
-from islands.problems.user.neighbours import neighbour_type
-from islands.problems.user.packing import pack
 from islands.problems.user.problem import Policy, UserProblem
-from islands.problems.user.returns import KEYS, Layout
+from islands.problems.user.processes.packing import pack
 from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.files.text import read_bytes

@@ -14,11 +14,11 @@ from typing import Any
 
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
-from islands.problems.user.model import Miss, Model, one_by_one
+from islands.problems.user.calling.model import Miss, Model, one_by_one
 
 _START = """import sys
 sys.path[:] = sys.argv[2:]
-from islands.problems.user.keeper import main
+from islands.problems.user.processes.keeper import main
 main(int(sys.argv[1]))"""
 _CLOSING_SECONDS = 10
 

@@ -13,8 +13,8 @@ from numba.extending import is_jitted, overload
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
 from islands.problems.problem import ObjectiveKernel
-from islands.problems.user.functions import Function
-from islands.problems.user.model import Miss, Model, Part, not_finite, shifted
+from islands.problems.user.calling.model import Miss, Model, Part, not_finite, shifted
+from islands.problems.user.code.functions import Function
 
 _MATRIX = numba.float64[:, ::1]
 _VECTOR = numba.float64[::1]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from islands.problems.errors import InputError, look_up
-from islands.problems.user.model import Code
-from islands.problems.user.returns import WrongReturn, matrix, numbers, shown
+from islands.problems.user.calling.model import Code
+from islands.problems.user.calling.returns import WrongReturn, matrix, numbers, shown
 
 KINDS = ("constraints", "equalities")
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 KEYS = ("f", "constraints", "equalities")
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})
 """Exact types, and so not `bool`, that need no closer look."""
-_VIOLATION = -2  # as in `problem.py`, which would bring Numba into every evaluating child
+_VIOLATION = -2  # as in `problems/problem.py`, which would bring Numba into every evaluating child
 
 
 class WrongReturn(Exception):

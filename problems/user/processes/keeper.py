@@ -26,8 +26,8 @@ import psutil
 
 from islands.problems.errors import RunError
 from islands.problems.sources import SCRATCH, users_traceback
-from islands.problems.user.commands import how_it_ended
-from islands.problems.user.model import Miss
+from islands.problems.user.calling.model import Miss
+from islands.problems.user.code.commands import how_it_ended
 
 _PR_SET_CHILD_SUBREAPER = 36
 _PULSE = 0.2  # seconds between looks at an evaluator whose pipe another process may hold open

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from islands.problems.errors import InputError, unknown
 from islands.problems.sources import MENTIONED_BYTES, SCRATCH, Sources
-from islands.problems.user.model import Missed
+from islands.problems.user.calling.model import Missed
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|(?<!\$)\{([^\W\d][\w.-]*(?:\[\d+\])?)\}")
 _SCRIPTS = {".py", ".sh", ".r", ".jl", ".m", ".js", ".pl", ".rb", ".lua", ".jar"}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.problems.user.functions import Function
+from islands.problems.user.code.functions import Function
 
 
 class Neighbour(ABC):

@@ -1,0 +1,1 @@
+"""Calling a user's code in this process, and reading what it returns."""
