@@ -1,8 +1,8 @@
 """Local search as an island: which points to descend from, and when to give a descent up.
 
 A migrant that beats the island's best is polished next. With nothing to polish, it descends from
-random points and from disturbed copies of the best in turn, the latter as in D. Wales and J. Doye,
-"Global Optimization by Basin-Hopping".
+random points and from disturbed copies of the best, the latter as in D. Wales and J. Doye, "Global
+Optimization by Basin-Hopping". Such hops grow when they roll back, and shrink when they do not.
 """
 
 import numpy as np
@@ -18,6 +18,8 @@ from islands.problems.options import Options
 from islands.problems.problem import VIOLATION, Space
 
 OUTCLASSED = 3e-3  # a descent is given up when its last steps gained this part of its lag
+ROLLED_BACK = 0.1  # and a hop when only this part of its distance from the best point is left
+HOPS_PER_SEARCH = 2  # evaluations for hops, for each one spent on descents from elsewhere
 
 
 class LocalSearchOptions(Options):
@@ -38,6 +40,12 @@ class LocalSearch(IncumbentSearch):
         self.descent = Descent(setup.space, rows_that_fit(setup.space, self._options.memory))
         self.waiting = False  # is `best` a migrant that has not been polished?
         self.starts = 0
+        self.reach = 0.1  # of hops: the root mean square move, in ranges of the variables
+        self.hopping = False
+        self.hop = 0.0  # how far from `best` this hop began; 0 for other descents, or once it leads
+        self.allowance = 0  # evaluations that hops may spend before it is a random start's turn
+        span = setup.space.upper - setup.space.lower
+        self._range = np.where(span > 0, span, 1.0)
 
     @classmethod
     def default_size(cls, space: Space, options: LocalSearchOptions, budget: int) -> int:
@@ -48,6 +56,7 @@ class LocalSearch(IncumbentSearch):
         self.remember(population)
         self.starts += 1
         self.population = population.take([best_row(population.values)])
+        self.hop = self._distance() if self.hopping else 0.0
         with np.errstate(all="ignore"):
             self.descent.start(self.population)
 
@@ -57,22 +66,32 @@ class LocalSearch(IncumbentSearch):
         if not self.starts:
             return self.first_points(self.setup.size)
         if len(self.best) and not self._options.restarts:
-            return self._disturbed(1e-9, 1e-6)
-        if len(self.best) and self.starts % 2 == 0:
-            return self._disturbed(0.01, 0.3)
-        return self.sample(self.setup.size)
+            return self._disturbed(1e-7)
+        self.hopping = len(self.best) > 0 and self.starts > 1 and self.allowance > 0
+        if not self.hopping:
+            return self.sample(self.setup.size)
+        self.reach = max(0.85 * self.reach, 0.003)
+        return self._disturbed(self.reach)
 
     def tell(self, batch: Solutions) -> None:
         descent = self.descent
+        if self.starts > 1:
+            self.allowance += len(batch) * (-1 if self.hopping else HOPS_PER_SEARCH)
         if descent.done:
             self.begin(batch)
             return
+        record = self.best
         self.remember(batch)
+        if self.best is not record:
+            self.hop = 0.0
         with np.errstate(all="ignore"):  # what is not finite is caught where it matters
             descent.tell(batch)
         self.population = descent.point
         if self.waiting:
             self.adopt()
+        elif descent.between_iterations and self._rolled_back():
+            self.reach = min(1.5 * self.reach, 0.3)
+            descent.stop()
         elif descent.between_iterations and self._behind(OUTCLASSED):
             descent.stop()
 
@@ -83,7 +102,7 @@ class LocalSearch(IncumbentSearch):
         if len(descent.point) and not better(self.best.values, 0, descent.point.values, 0):
             self.waiting = False
         elif descent.done or (descent.between_iterations and slow):
-            self.waiting = False
+            self.waiting, self.hop = False, 0.0
             self.starts = max(self.starts, 1)
             self.population = self.best.copy()
             with np.errstate(all="ignore"):
@@ -99,19 +118,32 @@ class LocalSearch(IncumbentSearch):
         gap = float(descent.point.values[0, 0]) - float(self.best.values[0, 0])
         return bool(descent.gains[-3:].sum() < part * gap)
 
-    def _disturbed(self, least: float, most: float) -> Floats:
-        """Copies of the best point, with a random part of the variables moved on a random scale."""
+    def _distance(self) -> float:
+        return float(np.linalg.norm((self.population.x - self.best.x) / self._range))
+
+    def _rolled_back(self) -> bool:
+        """Is this hop on its way to the minimum that it left?"""
+        return self.hop > 0 and self._distance() < ROLLED_BACK * self.hop
+
+    def _disturbed(self, scale: float) -> Floats:
+        """Copies of the best point, each with a random part of its variables moved.
+
+        All move about as far, or the best of them would be the one that has hardly moved.
+        """
         space, size = self.setup.space, self.setup.size
-        scale = least * (most / least) ** self.rng.random()
-        part = space.dim ** -self.rng.random()
-        moving = self.rng.random((size, space.dim)) < part - 1 / space.dim
-        moving[np.arange(size), self.rng.integers(space.dim, size=size)] = True
-        columns = np.nonzero(moving)[1]
+        count = round(space.dim ** self.rng.random() ** 2)
+        rows = np.repeat(np.arange(size), count)
+        firsts = self.rng.integers(space.dim, size=(size, 1))
+        # Neighbouring variables often belong together, as a point's coordinates do.
+        scattered = self.rng.random() < 0.3
+        offsets = self.rng.permutation(space.dim) if scattered else np.arange(count)
+        columns = ((firsts + offsets[:count]) % space.dim).ravel()
         lower, upper = space.lower[columns], space.upper[columns]
-        # Few variables move farther, and a discrete one far enough to change.
-        spread = np.maximum(scale / part**0.5 * (upper - lower), space.discrete[columns])
-        ends = self.best.x[0, columns] + spread * self.rng.standard_normal(len(columns))
-        anywhere = np.minimum(lower + self.rng.random(len(columns)) * (upper - lower), upper)
+        spread = scale * (space.dim / count) ** 0.5 * (upper - lower)
+        draws = self.rng.uniform(-1, 1, len(rows))
+        moves = np.maximum(spread * (0.5 + np.abs(draws)), space.discrete[columns])
+        ends = self.best.x[0, columns] + np.copysign(moves, draws)
+        anywhere = np.minimum(lower + self.rng.random(len(rows)) * (upper - lower), upper)
         x = np.repeat(self.best.x, size, axis=0)
-        x[moving] = np.where((lower <= ends) & (ends <= upper), ends, anywhere)
+        x[rows, columns] = np.where((lower <= ends) & (ends <= upper), ends, anywhere)
         return x

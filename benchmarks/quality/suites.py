@@ -109,8 +109,10 @@ def _auto_igd(number: int, seed: int) -> float:
 
 
 def _nsga2_igd(number: int, seed: int) -> float:
+    """With the settings of its authors, which do better here than pygmo's defaults."""
     import pygmo
 
-    problem = pygmo.zdt(number, islands.problems.get(f"zdt{number}").dim)
+    problem = pygmo.problem(pygmo.zdt(number, islands.problems.get(f"zdt{number}").dim))
     population = pygmo.population(problem, 100, seed=seed)
-    return _igd(number, pygmo.algorithm(pygmo.nsga2(249, seed=seed)).evolve(population).get_f())
+    nsga2 = pygmo.nsga2(249, cr=0.9, eta_c=20, m=1 / problem.get_nx(), eta_m=20, seed=seed)
+    return _igd(number, pygmo.algorithm(nsga2).evolve(population).get_f())

@@ -20,6 +20,7 @@ NUMBERS = 2**25  # coordinates in all populations together, unless they are at t
 GRADIENTS = 10
 DISCRETE_EVOLUTION = 100
 EVOLUTION = 500
+HOPPING = 20_000
 SMALL_RESTARTS = 30_000
 
 
@@ -58,6 +59,8 @@ def _weights(space: Space, depth: float) -> dict[str, float]:
         weights = {"cma-es": 3, "local-search": 4, "mts-ls1": 1}
     elif space.constraints:
         weights = {"l-shade": 5, "local-search": 1.5, "cma-es": 2.5, "mts-ls1": 1}
+    elif depth >= HOPPING:
+        weights = {"cma-es": 4, "local-search": 3, "l-shade": 2, "mts-ls1": 1}
     else:
         weights = {"cma-es": 5.5, "local-search": 1.5, "l-shade": 2, "mts-ls1": 1}
     if depth < GRADIENTS or space.discrete.all():
