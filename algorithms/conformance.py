@@ -1,5 +1,7 @@
 """The checks that every algorithm must pass, ours and yours.
 
+For example:
+
     from islands.algorithms.conformance import check_algorithm
     check_algorithm("my_search.py:MySearch")
 """
