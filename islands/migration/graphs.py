@@ -16,7 +16,7 @@ from islands.problems.errors import InputError
 from islands.problems.fields import Count
 from islands.problems.options import Options
 
-MOST_EDGES = 1_000_000
+MOST_EDGES = 2_000_000
 
 
 class Listing(NamedTuple):
