@@ -195,7 +195,7 @@ def heat_map(study: Study) -> Picture | None:
         caption = "Mean rank on each problem."
     else:
         return None
-    slanted = max(map(len, across)) * len(across) > 90
+    slanted = max(map(len, across)) * len(across) > 100
     height = min(12, 0.6 + 0.33 * len(down)) + slanted
     figure = drawing.blank(max(2, height), min(drawing.WIDTH, 3.2 + 1.25 * len(across)))
     axes = figure.add_subplot()

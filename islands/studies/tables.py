@@ -62,6 +62,8 @@ def ranking(study: "Study") -> Sheet:
         "p (Holm-adjusted) and A12 compare with the first row: A12 is the chance that a run of the "
         f"first beats one of this row. {_success_note(study)}"
     )
+    if len(contests) > 1:
+        note += " A test sees its pair alone: two that trade wins may be undecided, yet rank apart."
     return Sheet("Ranking", note, columns, rows)
 
 
