@@ -189,6 +189,21 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, vary, seeds
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [
+        ("study", 72),
+        ("topologies/graphs", 1350),
+        ("topologies/intervals", 900),
+        ("topologies/mixes", 750),
+    ],
+)
+def test_the_example_studies_can_start(name, runs):
+    file = Path(__file__).parents[3] / "examples" / f"{name}.toml"
+    campaign = Campaign(design_of(file), None)
+    assert (campaign.size, campaign.warnings()) == (runs, [])
+
+
 def test_a_study_stored_in_format_1_opens_whole():
     stored = islands.load_study(SAMPLE)
     assert stored.runs.equals(
