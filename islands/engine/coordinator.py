@@ -134,7 +134,7 @@ class Coordinator:
         elif self._trial is not None and self.evals < self.plan.spec.stop.evals:
             # The cause of the failures may have been mended, so the trial starts again.
             self._trial += max(standing.evals for standing in self.standings)
-            for island in self.islands:
+            for island in self.islands if state["stop"][0] is None else ():
                 island.first_failure = None
         self._mail = state["mail"]
         self._waiting = defaultdict(list, state["waiting"])
