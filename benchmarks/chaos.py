@@ -68,6 +68,7 @@ class Victim:
             "--set", f"problem.args={json.dumps([str(self._brake)])}",
             "--set", "record.evaluations=true", "--set", "record.checkpoint_seconds=0.4",
             *["--set", "problem.constraints=model.py:limits"] * ("+" in functions),
+            *["--set", "problem.objectives=2"] * functions.startswith("double"),
             *["--interval", "150"] * (scenario not in ("vede", "auto")),
         ]  # fmt: skip
         self._brake.touch()
