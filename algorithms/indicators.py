@@ -15,6 +15,13 @@ _EXACT_POINTS = {5: 500, 6: 100, 7: 30}
 _EXACT_POINTS_BEYOND = 12
 _DIRECTIONS = 4096
 _MOST_OBJECTIVES = 31  # that moocore takes
+_MARGIN = 0.1  # of a front's extent, between its worst values and the reference point
+
+
+def reference_point(front: Floats) -> Floats:
+    """For `hypervolume`: a little beyond the worst value of each objective."""
+    worst, extent = front.max(axis=0), np.ptp(front, axis=0)
+    return worst + _MARGIN * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))
 
 
 def hypervolume(front: Floats, reference: Floats) -> float:

@@ -9,8 +9,8 @@ import argparse
 import sys
 
 import islands
-from islands.studies.comparison import Comparison
-from islands.studies.contest import Contest
+from islands.studies.analysis.comparison import Comparison
+from islands.studies.analysis.contest import Contest
 
 MOST = 0.08
 SPEC = {

@@ -20,8 +20,8 @@ from islands.migration.topology import build
 from islands.placement.cpus import usable_cpus
 from islands.placement.request import Placement
 from islands.reports import drawing, network
+from islands.store.traces import Flow
 from islands.studies.running import Campaign, design_of
-from islands.studies.traces import Flow
 
 STUDIES = Path(__file__).parents[1] / "examples" / "topologies"
 

@@ -40,6 +40,19 @@ def reserve_stdout() -> TextIO:
     return reserved
 
 
+class Rarer:
+    """When a line of progress is due: often at first, and later so that logs stay short."""
+
+    def __init__(self) -> None:
+        self._next = 2.0
+
+    def due(self, seconds: float) -> bool:
+        if seconds < self._next:
+            return False
+        self._next = seconds + min(max(seconds / 4, 2), 60)
+        return True
+
+
 class _Saying(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())

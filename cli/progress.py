@@ -5,10 +5,10 @@ from collections import deque
 from typing import TYPE_CHECKING
 
 from islands.cli import console
-from islands.cli.words import duration, number
 from islands.engine.coordinator import Coordinator
 from islands.engine.messages import Standing
 from islands.spec.plan import ENDLESS
+from islands.text.words import duration, exact, per_second, short_name
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -36,24 +36,20 @@ class _Gauge:
         left = (stop.evals - evals) / rate if rate and stop.evals != ENDLESS else math.inf
         left = min(left, max((stop.seconds or math.inf) - seconds, 0))
         words = [f"{evals:,}{'' if stop.evals == ENDLESS else f' of {stop.evals:,}'} evaluations"]
-        words += [f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s"] if rate else []
+        words += [per_second(rate)] if rate else []
         words += [f"{duration(left)} left"] if left < math.inf else []
-        return min(max(evals / stop.evals, seconds / (stop.seconds or math.inf)), 1), ", ".join(
-            words
-        )
+        part = max(evals / stop.evals, seconds / (stop.seconds or math.inf))
+        return min(part, 1), ", ".join(words)
 
 
 class PlainLines:
-    """A line every few seconds at first, and every minute later, so that logs stay short."""
-
     def __init__(self) -> None:
         self._gauge = _Gauge()
-        self._next = 2.0
+        self._lines = console.Rarer()
 
     def __call__(self, run: Coordinator, seconds: float) -> None:
         part, words = self._gauge.read(run, seconds)
-        if seconds >= self._next:
-            self._next = seconds + min(max(seconds / 4, 2), 60)
+        if self._lines.due(seconds):
             console.say(f"{part:4.0%}  {words}; {_overall(run)}")
 
     def close(self) -> None:
@@ -86,7 +82,7 @@ class LiveBar:
         islands.add_column("best first objective" if several else "best")
         ranked = sorted(range(len(run.standings)), key=lambda i: _rank(run.standings[i]))
         for i in sorted(ranked[:ISLANDS_SHOWN]):
-            standing, name = run.standings[i], Text(run.plan.recipes[i].name)
+            standing, name = run.standings[i], Text(short_name(run.plan.recipes[i].name))
             style = "bold" if i == ranked[0] else ""
             islands.add_row(str(i), name, f"{standing.evals:,}", _best(run, standing), style=style)
         hidden = len(ranked) - ISLANDS_SHOWN
@@ -107,7 +103,7 @@ def _best(run: Coordinator, standing: Standing) -> str:
         return "none yet"
     if standing.violation > 0:
         return f"infeasible by {standing.violation:.3g}"
-    return number(standing.best * run.plan.problem.signs[0])
+    return exact(standing.best * run.plan.problem.signs[0])
 
 
 def _overall(run: Coordinator) -> str:

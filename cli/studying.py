@@ -11,14 +11,13 @@ from typing import TextIO
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from islands.cli import console
-from islands.cli.words import counted, duration
 from islands.placement.request import Placement
 from islands.problems.errors import RunError
-from islands.store.info import to_json
+from islands.store.descriptions import to_json
 from islands.studies.outcome import Outcome
 from islands.studies.result import Study, load_study
 from islands.studies.running import Campaign
-from islands.studies.sheets import one_line
+from islands.text.words import counted, duration, one_line
 
 ROWS_SHOWN = 40
 
@@ -99,7 +98,7 @@ class _Meter:
     def __init__(self, runs: int, missing: int) -> None:
         self._runs, self._done, self._failed = runs, runs - missing, 0
         self._first: tuple[float, int] | None = None  # start-up says nothing about the pace
-        self._next = 2.0
+        self._lines = console.Rarer()
         columns = BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}")
         self._bar = Progress(*columns, console=console.console, transient=True)
         self._task = self._bar.add_task(self._count(), total=runs, completed=self._done)
@@ -115,8 +114,7 @@ class _Meter:
             left = (self._runs - self._done) * seconds / (self._done - before)
             words += f", {duration(left)} left"
         self._bar.update(self._task, completed=self._done, description=words)
-        if seconds >= self._next and not self._bar.live.is_started:
-            self._next = seconds + min(max(seconds / 4, 2), 60)
+        if self._lines.due(seconds) and not self._bar.live.is_started:
             console.say(f"{self._done / self._runs:4.0%}  {words}")
 
     def close(self) -> None:

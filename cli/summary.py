@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from islands.cli.console import printable
-from islands.cli.words import counted, duration, number
 from islands.store.columns import matrix
 from islands.store.result import Result
+from islands.text.sheets import Column, Row, Sheet, column
+from islands.text.words import count, counted, duration, exact, number, per_second, short_name
 
 VALUES_SHOWN = 8
 ROWS_SHOWN = 24
@@ -17,9 +18,8 @@ ROWS_SHOWN = 24
 
 def describe(result: Result) -> str:
     info, problem = result.info, result.info["problem"]
-    mix = ", ".join(f"{count} {name}" for name, count in Counter(info["islands"]).items())
-    migration = result.spec.get("migration", {})
-    topology = "explicit edges" if "edges" in migration else migration.get("topology")
+    mix = ", ".join(f"{n} {short_name(name)}" for name, n in Counter(info["islands"]).items())
+    topology = short_name(result.spec.get("migration", {}).get("topology", ""))
     place = counted(result.workers, "Ray worker") if result.workers else "no workers"
     rate = result.evals / max(result.search_seconds, 1e-9)
     lines = {
@@ -27,7 +27,7 @@ def describe(result: Result) -> str:
         "islands": f"{mix}; topology {topology}; seed {result.seed}",
         "status": f"{result.status}: {result.message.splitlines()[0]}",
         "search": f"{counted(result.evals, 'evaluation')} in {duration(result.search_seconds)} "
-        f"({f'{rate:,.0f}' if rate >= 100 else f'{rate:.3g}'}/s), {place}",
+        f"({per_second(rate)}), {place}",
         **_failures(result),
         **_answer(result),
         "files": str(result.out),
@@ -39,28 +39,33 @@ def describe(result: Result) -> str:
 
 def describe_islands(result: Result) -> str:
     """Each island after its latest epoch, and how its immigrants fared."""
-    history, migrations, count = result.history, result.migrations, len(result.info["islands"])
+    history, migrations, islands = result.history, result.migrations, len(result.info["islands"])
+    if not len(history):
+        return "No epoch has ended yet."
     backwards = history["island"].to_numpy()[::-1]
     latest = len(backwards) - 1 - np.unique(backwards, return_index=True)[1]
     targets = migrations["target"].to_numpy()
-    offered = np.bincount(targets, minlength=count)
-    accepted = np.bincount(targets[migrations["accepted"].to_numpy()], minlength=count)
+    offered = np.bincount(targets, minlength=islands)
+    accepted = np.bincount(targets[migrations["accepted"].to_numpy()], minlength=islands)
     best = "island_hypervolume" if "island_hypervolume" in history.column_names else "best_f"
-    heading = "best" if best == "best_f" else "hypervolume"
-    rows = [["island", "algorithm", "evaluations", heading, "diversity", "migrants accepted"]]
-    for row in (history.slice(i, 1).to_pylist()[0] for i in latest[:ROWS_SHOWN]):
-        island, value = row["island"], "-" if row[best] is None else number(row[best])
-        rows.append([
-            str(island), row["algorithm"], f"{row['evals']:,}",
-            value + (" (infeasible)" if row["violation"] else ""), f"{row['diversity']:.2g}",
-            f"{accepted[island]:,} of {offered[island]:,}",
-        ])  # fmt: skip
-    if len(rows) == 1:
-        return "No epoch has ended yet."
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    more = [f"and {len(latest) - ROWS_SHOWN:,} more islands"] if len(latest) > ROWS_SHOWN else []
-    return printable("\n".join(lines + more))
+    value = column("best" if best == "best_f" else "hypervolume", best, exact)
+
+    def standing(row: Row) -> str:
+        return value.show(row) + (" (infeasible)" if row["violation"] else "")
+
+    def migrants(row: Row) -> str:
+        return f"{accepted[row['island']]:,} of {offered[row['island']]:,}"
+
+    columns = [
+        column("island", "island", str),
+        Column("algorithm", lambda row: short_name(row["algorithm"]), numeric=False),
+        column("evaluations", "evals", count),
+        Column(value.title, standing),
+        column("diversity", "diversity", lambda spread: number(spread, 2)),
+        Column("migrants accepted", migrants),
+    ]
+    rows = [history.slice(i, 1).to_pylist()[0] for i in latest]
+    return Sheet("Islands", "", columns, rows).text(ROWS_SHOWN)
 
 
 def _failures(result: Result) -> dict[str, str]:
@@ -77,7 +82,7 @@ def _answer(result: Result) -> dict[str, str]:
         return {"best": "none yet"}
     warning = "" if result.feasible else f"  INFEASIBLE: violation {result.violation:.6g}"
     if isinstance(result.f, float):
-        return {"best": number(result.f) + warning, "at": _point(result.params or result.x)}
+        return {"best": exact(result.f) + warning, "at": _point(result.params or result.x)}
     front = matrix(result.best["f"])
     spans = [
         f"{low:.6g} to {high:.6g}" for low, high in zip(front.min(0), front.max(0), strict=True)

@@ -8,7 +8,7 @@ from islands.cli.console import reserve_stdout, say
 from islands.cli.progress import LiveBar, PlainLines
 from islands.cli.summary import describe
 from islands.running import Failed, Interrupted
-from islands.store.info import to_json
+from islands.store.descriptions import to_json
 from islands.store.result import Result
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from islands.cli.console import say
-from islands.cli.words import counted
+from islands.text.words import counted
 
 
 def report(

@@ -11,7 +11,8 @@ from islands.cli.commands.study import show_study
 
 def show(folder: Annotated[Path, Argument(metavar="DIR")], as_json: flags.Json = False) -> None:
     """Summarise a run or a study, also while it is running."""
-    from islands.store.info import holds_study, to_json
+    from islands.store.descriptions import to_json
+    from islands.store.info import holds_study
 
     if holds_study(folder):
         show_study(folder, as_json)

@@ -163,12 +163,9 @@ class _Own:
             drawn = self._source.load()(self._islands, **extra, **self._options)
             return list(drawn) if inspect.isgenerator(drawn) else drawn
         except Exception as error:
-            lines = users_traceback(error).splitlines()
-            if __file__ in lines[1]:  # this frame, and the lines that quote it
-                del lines[1]
-                while lines[1].startswith("    "):
-                    del lines[1]
-            raise InputError("\n".join(["it failed:", *lines])) from None
+            assert error.__traceback__ is not None
+            below = users_traceback(error.with_traceback(error.__traceback__.tb_next))
+            raise InputError(f"it failed:\n{below}") from None
 
 
 def _built_in(listing: Listing, islands: int, options: Any, epoch: int, rng: Generator) -> Any:
@@ -178,7 +175,7 @@ def _built_in(listing: Listing, islands: int, options: Any, epoch: int, rng: Gen
 def _explicit(
     name: str, islands: int, seed: int, options: Mapping[str, Any], edges: Sequence[Sequence[int]]
 ) -> Topology:
-    if name not in ("explicit", DEFAULT):
+    if name != "explicit":
         raise InputError(f"migration has both edges and topology = {name!r}; keep one of them")
     TOPOLOGIES["explicit"].options.parse(options, "options of explicit edges")
     for source, target in edges:

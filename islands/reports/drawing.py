@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from islands.problems.kernels import Floats
 from islands.reports.page import Html, paragraph, tag
-from islands.studies.sheets import number, one_line
+from islands.text.words import number, one_line
 
 WIDTH = 10.0  # inches
 INK, SOFT, FAINT = "#1c2430", "#5b6675", "#c3c9d1"

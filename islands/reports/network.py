@@ -11,7 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from islands.migration.graphs import lattice_shape
 from islands.problems.kernels import Floats, Ints
 from islands.reports.drawing import count_ticks
-from islands.studies.traces import Flow
+from islands.store.traces import Flow
 
 FLOW_COLOURS = LinearSegmentedColormap.from_list("flow", ["#d3d8df", "#7b8798", "#141b26"])
 _ARROWS = 160  # beyond so many edges, or islands for numbers, they would be a blur
@@ -90,7 +90,7 @@ def summed(flows: list[Flow], islands: int) -> Flow:
 
 def _positions(migration: dict[str, Any], islands: int, flow: Flow) -> Floats:
     """In a square from −1 to 1."""
-    name = "explicit" if "edges" in migration else migration["topology"]
+    name = migration["topology"]
     if name in ("star", "wheel") and islands > 3:
         return np.vstack([[0, 0], _circle(islands - 1)])
     if name in ("grid", "torus"):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from islands.studies.sheets import Sheet
+from islands.text.sheets import Sheet
 
 ROWS_SHOWN = 400
 

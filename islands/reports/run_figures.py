@@ -14,8 +14,8 @@ from islands.problems.kernels import Floats
 from islands.reports import drawing, network
 from islands.reports.drawing import FAINT, INK, Picture
 from islands.store import columns
-from islands.studies.sheets import short_name
-from islands.studies.traces import Trace, numbers, spaced
+from islands.store.traces import Trace, numbers, spaced
+from islands.text.words import short_name
 
 _POINTS = 500  # of a line
 _LINES = 24  # beyond so many islands, their lines are thin and stored as pixels

@@ -11,18 +11,9 @@ from islands.reports.page import Html
 from islands.spec.files.writing import to_toml
 from islands.store import columns
 from islands.store.result import Result
-from islands.studies.sheets import (
-    Column,
-    Sheet,
-    column,
-    count,
-    number,
-    percent,
-    plural,
-    short_name,
-    text_column,
-)  # fmt: skip
-from islands.studies.traces import Trace
+from islands.store.traces import Trace
+from islands.text.sheets import Column, Sheet, column, text_column
+from islands.text.words import count, counted, number, percent, short_name
 
 _OPEN_ROWS = 12  # a longer table starts folded
 
@@ -73,7 +64,7 @@ def _answer(result: Result) -> list[Html]:
     if result.f is None:
         lead = "No point has a value."
     elif problem["objectives"] > 1:
-        lead = f"A front of {plural(len(result.f), 'point')} in {problem['objectives']} objectives"
+        lead = f"A front of {counted(len(result.f), 'point')} in {problem['objectives']} objectives"
     else:
         lead = f"{'Greatest' if problem['signs'][0] < 0 else 'Least'} value found: {result.f:.10g}"
     warnings = []
@@ -86,7 +77,7 @@ def _answer(result: Result) -> list[Html]:
         "evaluations": count(result.evals),
         "variables": count(problem["dim"]),
         "islands": " + ".join(f"{amount} {name}" for name, amount in mix.items()),
-        "topology": "explicit" if "edges" in migration else short_name(migration["topology"]),
+        "topology": short_name(migration["topology"]),
         "epochs": count(result.nit),
         "search time": f"{number(result.search_seconds)} s",
         "seed": str(result.seed),
@@ -103,10 +94,10 @@ def _answer(result: Result) -> list[Html]:
 
 
 def _failures(result: Result) -> str:
-    retried = f" {plural(result.retries, 'evaluation')} had another try." if result.retries else ""
+    retried = f" {counted(result.retries, 'evaluation')} had another try." if result.retries else ""
     if not result.failures:
         return f"No evaluation failed.{retried}"
-    return f"{result.failures:,} of {plural(result.evals, 'evaluation')} failed.{retried}"
+    return f"{result.failures:,} of {counted(result.evals, 'evaluation')} failed.{retried}"
 
 
 def _best(result: Result) -> Sheet:

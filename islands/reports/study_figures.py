@@ -15,13 +15,13 @@ from matplotlib.ticker import PercentFormatter
 from islands.problems.kernels import Floats
 from islands.reports import drawing, network
 from islands.reports.drawing import FAINT, INK, SOFT, Picture, label
-from islands.studies import statistics
-from islands.studies.comparison import Comparison
-from islands.studies.contest import Contest, front
+from islands.store.traces import Flow, spaced
+from islands.studies.analysis import statistics
+from islands.studies.analysis.comparison import Comparison
+from islands.studies.analysis.contest import Contest, front
 from islands.studies.outcome import Outcome
 from islands.studies.result import Study
-from islands.studies.sheets import short_name
-from islands.studies.traces import Flow, spaced
+from islands.text.words import short_name
 
 _CURVES = 12  # configurations in a figure of lines
 _ROWS = 30  # and in one with a row for each

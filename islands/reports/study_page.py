@@ -5,7 +5,7 @@ from islands.reports.drawing import Picture, embedded
 from islands.reports.page import Html
 from islands.spec.files.writing import to_toml
 from islands.studies.result import Study
-from islands.studies.sheets import count, number
+from islands.text.words import count, number
 
 
 def render(study: Study, pictures: dict[str, Picture]) -> str:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from islands.problems.errors import InputError, unknown
-from islands.store.files import write_atomically
+from islands.store.files import make_folder, write_atomically
+from islands.store.info import holds_study
 from islands.store.result import Result, load
+from islands.store.traces import Trace
 from islands.studies.result import Study, load_study
-from islands.studies.sheets import Sheet
-from islands.studies.store import holds_study
-from islands.studies.traces import Trace
+from islands.text.sheets import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,7 +106,7 @@ def _pictures(subject: Study | Trace) -> "dict[str, Picture]":
 
 
 def _study_sheets(study: Study) -> dict[str, Sheet]:
-    from islands.studies.tables import SHEETS
+    from islands.studies.analysis.tables import SHEETS
 
     sheets = {name: study.sheet(name) for name in (SHEETS if study.comparable else ["failures"])}
     return {"runs": Sheet.of("Runs", study.runs.to_pylist())} | sheets
@@ -135,10 +135,7 @@ def _formats(kind: str, given: str | Sequence[str], known: Iterable[str]) -> lis
 
 
 def _save(path: Path, content: str | bytes) -> Path:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from None
+    make_folder(path.parent)
     write_atomically(
         path, content.encode(errors="replace") if isinstance(content, str) else content
     )

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -16,16 +15,9 @@ from islands.problems.errors import InputError, look_up
 from islands.store.files import make_folder, read_table, replacing
 from islands.store.info import holds_study
 from islands.store.result import load
+from islands.text.sheets import as_text
 
 _CELLS_AT_ONCE = 2**21
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_NOT_TEXT = re.compile(
-    rf"""\s*[-=+@'].* | [\t\r].*                       # a formula, or our own guard
-    | [\s(.$€£]*\d[-+\d\s.,:/%()e€]*(?:[ap]m)?         # a number, a date or a time
-    | \d+[-/. ]?{_MONTH}[-/. \d]* | {_MONTH}[-/. ]?\d[-/., \d]*
-    | true | false | \#.*""",
-    re.VERBOSE | re.IGNORECASE | re.DOTALL,
-)
 
 
 def export_tables(
@@ -68,10 +60,6 @@ def write_csv(table: pa.Table, file: BinaryIO) -> None:
         ]
         flat = pa.table([_guarded(it) for _, it in cells], [as_text(name) for name, _ in cells])
         csv.write_csv(flat, file, csv.WriteOptions(include_header=not start))
-
-
-def as_text(text: str) -> str:
-    return f"'{text}" if _NOT_TEXT.fullmatch(text) else text
 
 
 def _write_parquet(table: pa.Table, file: BinaryIO) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from islands.problems.errors import InputError
 from islands.spec.files.reading import read_spec
 from islands.spec.plan import Plan
-from islands.store.info import to_json
+from islands.store.descriptions import to_json
 
 
 def of(plan: Plan, spec_file: Path | None) -> dict[str, Any]:

@@ -18,13 +18,12 @@ from islands.problems.fields import Count, Whole
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
 from islands.problems.problem import Problem
-from islands.problems.sources import FileObject
 from islands.spec import overrides
 from islands.spec.files.paths import absolute_paths
 from islands.spec.model import Spec
 from islands.spec.plan import ENDLESS, Plan, resolve
-from islands.spec.problem.section import IN_MEMORY, ProblemSpec
-from islands.store.info import to_json
+from islands.spec.problem.section import ProblemSpec, is_in_memory
+from islands.store.descriptions import to_json
 from islands.studies.factors import Factor, Level, read_factors
 
 MOST_RUNS = 1_000_000
@@ -136,7 +135,8 @@ class Design:
             identity.append([_likeness(value) for value in objects.values()])
         problem = self._problems.setdefault(to_json(identity), problem)  # its data may be large
         deciding = {**spec, "record": spec["record"]["front"]}
-        text = json.dumps([deciding, identity, _own_code(plan)], sort_keys=True)
+        plug_ins = sorted(plan.plug_in_digests().items())  # after an edit, old runs do not count
+        text = json.dumps([deciding, identity, plug_ins], sort_keys=True)
         record = {
             "key": hashlib.sha256(text.encode()).hexdigest()[:20],
             "labels": [level.label for level in levels],
@@ -174,10 +174,7 @@ def _described(factor: Factor) -> dict[str, Any]:
 
 
 def _in_memory(problem: ProblemSpec) -> dict[str, Any]:
-    lost = (
-        key for key, it in problem.described().items() if isinstance(it, dict) and IN_MEMORY in it
-    )
-    return {key: getattr(problem, key) for key in lost}
+    return {k: getattr(problem, k) for k, it in problem.described().items() if is_in_memory(it)}
 
 
 def _likeness(value: Any) -> Any:
@@ -191,9 +188,3 @@ def _likeness(value: Any) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return hashlib.sha256(value.tobytes()).hexdigest()
     return value if isinstance(value, str | int | float | None) else type(value).__name__
-
-
-def _own_code(plan: Plan) -> list[dict[str, str]]:
-    """Digests of a user's own algorithms and topology: after an edit, old runs do not count."""
-    names = [group.algorithm for group in plan.spec.islands] + [plan.spec.migration.topology]
-    return [FileObject(name).sources.digests() for name in dict.fromkeys(names) if ":" in name]

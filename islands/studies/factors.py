@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from islands.problems.errors import InputError, unknown
 from islands.spec.model import Spec
-from islands.store.info import to_json
-from islands.studies.sheets import short_name
+from islands.store.descriptions import to_json
+from islands.text.words import short_name
 
 OWN_COLUMNS = (
     "seed", "f", "hypervolume", "evals", "violation", "feasible", "status", "stopped_by",

@@ -12,7 +12,7 @@ import pyarrow as pa
 from islands.problems.kernels import Floats, Ints
 from islands.store import columns
 from islands.store.result import Result
-from islands.studies.traces import Trace, spaced
+from islands.store.traces import Trace, spaced
 
 CURVE_POINTS = 60
 _NO_FLOATS, _NO_INTS = np.zeros(0).copy, np.zeros(0, np.int64).copy

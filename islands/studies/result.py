@@ -14,12 +14,13 @@ from islands.problems.errors import InputError, look_up
 from islands.problems.kernels import Floats
 from islands.store.files import FolderLock
 from islands.studies import store
-from islands.studies.contest import Contest, hypervolume, reference_point
+from islands.studies.analysis.contest import Contest, hypervolume, reference_point
 from islands.studies.outcome import Outcome
-from islands.studies.sheets import Sheet, plural
+from islands.text.sheets import Sheet
+from islands.text.words import counted
 
 if TYPE_CHECKING:
-    from islands.studies.comparison import Comparison
+    from islands.studies.analysis.comparison import Comparison
 
 Cell = dict[str, Any]
 
@@ -94,7 +95,9 @@ class Study:
     def spec(self, row: int) -> dict[str, Any]:
         """The spec of a row of `runs`, from which `launch` gives the same result."""
         if not 0 <= row < len(self.finished):
-            raise InputError(f"there is no row {row}: {plural(len(self.finished), 'run')} finished")
+            raise InputError(
+                f"there is no row {row}: {counted(len(self.finished), 'run')} finished"
+            )
         cell, run = self.finished[row]
         spec = {"seed": run.seed} | copy.deepcopy(cell["spec"])
         spec["problem"] |= self.in_memory.get(cell["key"], {})
@@ -128,7 +131,7 @@ class Study:
 
     @cached_property
     def comparison(self) -> "Comparison":
-        from islands.studies.comparison import Comparison
+        from islands.studies.analysis.comparison import Comparison
 
         if not self.comparable:
             raise InputError(self.verdict)
@@ -142,7 +145,7 @@ class Study:
         return Comparison([name or "as given" for name in names], contests, settings["alpha"])
 
     def sheet(self, name: str) -> Sheet:
-        from islands.studies.tables import SHEETS
+        from islands.studies.analysis.tables import SHEETS
 
         if name not in self._sheets:
             self._sheets[name] = look_up("table", name, SHEETS)(self)
@@ -154,12 +157,12 @@ class Study:
         if len(self.finished) < self.planned:
             found.append(
                 f"The study is {self.status} at {len(self.finished):,} of {self.planned:,} runs; "
-                f"{plural(len(self.seeds), 'seed')} can be compared."
+                f"{counted(len(self.seeds), 'seed')} can be compared."
             )
         if self.failed:
-            found.append(f"{plural(self.failed, 'run')} failed, and failures rank last.")
+            found.append(f"{counted(self.failed, 'run')} failed, and failures rank last.")
         if infeasible := sum(run.violation > 0 for _, run in self.finished) - self.failed:
-            found.append(f"{plural(infeasible, 'run')} found no feasible point, which ranks last.")
+            found.append(f"{counted(infeasible, 'run')} found no feasible point, which ranks last.")
         if any(len({cell["spec"]["stop"]["evals"] for cell in cells}) > 1 for cells in self.grid):
             found.append("The configurations have unequal budgets.")
         return found

@@ -16,15 +16,15 @@ from islands.placement.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError, RunError
 from islands.running import run_plan
 from islands.spec import overrides
+from islands.spec.errors import about
 from islands.spec.files.reading import read_spec
-from islands.store import info as run_info
-from islands.store.files import FolderLock
-from islands.store.info import versions
+from islands.store.files import FolderLock, make_folder
+from islands.store.info import INFO, holds_study, versions
 from islands.studies import store
 from islands.studies.design import Cell, Design, budget
 from islands.studies.outcome import Outcome
 from islands.studies.result import Study
-from islands.studies.sheets import plural
+from islands.text.words import counted
 
 StudyLike = Mapping[str, Any] | str | os.PathLike[str]
 Job = tuple[int, int]
@@ -61,10 +61,8 @@ def design_of(spec: StudyLike, changes: Mapping[str, Any] | None = None) -> Desi
         raise InputError(f"a study is a file name or a dictionary, got {spec!r:.60}")
     path = Path(spec)
     tables = read_spec(path)
-    try:
+    with about(path):
         return Design(overrides.apply(tables, changes or {}), path.absolute())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 class Campaign:
@@ -116,7 +114,7 @@ class Campaign:
     def run(self, placement: Placement, observer: Callable[[Outcome], None] | None = None) -> Study:
         with ExitStack() as stack:
             if self.folder is not None:
-                _make(self.folder)
+                make_folder(self.folder)
                 stack.enter_context(FolderLock(self.folder))
                 self._read()  # another process may have finished runs since
             for warning in self.warnings():
@@ -164,8 +162,8 @@ class Campaign:
         folder = self.folder
         if folder is None:
             return
-        if not store.holds_study(folder):
-            for name in (run_info.INFO, store.RUNS, store.DETAILS, store.JOURNAL):
+        if not holds_study(folder):
+            for name in (INFO, store.RUNS, store.DETAILS, store.JOURNAL):
                 if os.path.exists(folder / name):
                     raise InputError(f"{folder} already holds {name}; choose another folder")
             return
@@ -176,7 +174,7 @@ class Campaign:
                 self._earlier["cells"][0]["spec"], self.design.cells[0].record["spec"]
             )
             raise InputError(
-                f"{folder} holds {plural(len(self._outcomes), 'run')} of another study "
+                f"{folder} holds {counted(len(self._outcomes), 'run')} of another study "
                 f"({', '.join(changed[:5]) or 'its code or data'} changed); choose another folder"
             )
 
@@ -210,13 +208,6 @@ class _Runner:
         if graph not in self._graphs:
             self._graphs[graph] = measure(topology)
         return self._graphs[graph]
-
-
-def _make(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
 def _changed(then: Any, now: Any, key: str = "") -> list[str]:

@@ -14,12 +14,13 @@ from typing import Any
 import pyarrow as pa
 
 from islands.problems.errors import InputError
-from islands.store.files import read_table, write_atomically, write_table, writing
-from islands.store.info import to_json
+from islands.store.descriptions import read_description, write_description
+from islands.store.files import read_table, write_table, writing
+from islands.store.info import STUDY_INFO
 from islands.studies.outcome import SCHEMA, Outcome, from_table, to_table
 
 FORMAT = 1
-INFO, RUNS, DETAILS, JOURNAL = "study.json", "runs.arrow", "details.arrow", "journal.jsonl"
+RUNS, DETAILS, JOURNAL = "runs.arrow", "details.arrow", "journal.jsonl"
 _SHAPE = {
     "status": str,
     "title": str,
@@ -41,39 +42,12 @@ Outcomes = dict[tuple[str, int], Outcome]
 """By a combination's key and the seed."""
 
 
-def holds_study(folder: Path) -> bool:
-    return os.path.isfile(folder / INFO)
-
-
 def read_info(folder: Path) -> dict[str, Any]:
-    path = folder / INFO
-    try:
-        info = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder} holds no study: there is no {INFO}") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
-    if not _fits(info, {"format": int}):
-        raise InputError(f"{path} does not describe a study: it has no format version")
-    if info["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {info['format']}, and this version reads up to {FORMAT}; "
-            "upgrade islands"
-        )
-    for key, shape in _SHAPE.items():
-        if not _fits(info.get(key), shape):
-            raise InputError(f"{path} is damaged: {key!r} is missing or malformed")
-    return info
+    return read_description(folder / STUDY_INFO, "study", FORMAT, _SHAPE)
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:
-    """A line for each key and for each combination."""
-    texts = {key: to_json(value) for key, value in info.items()}
-    texts["cells"] = "[\n" + ",\n".join(f"    {to_json(cell)}" for cell in info["cells"]) + "\n  ]"
-    lines = ",\n".join(f'  "{key}": {text}' for key, text in texts.items())
-    write_atomically(folder / INFO, f"{{\n{lines}\n}}\n".encode())
+    write_description(folder / STUDY_INFO, info, unfolded="cells")
 
 
 def read_outcomes(folder: Path) -> Outcomes:
@@ -115,11 +89,3 @@ def _read_journal(path: Path) -> list[Outcome]:
         except (ValueError, TypeError, KeyError):
             continue  # torn by a crash: that run is simply made again
     return outcomes
-
-
-def _fits(value: Any, shape: Any) -> bool:
-    if isinstance(shape, dict):
-        return isinstance(value, dict) and all(_fits(value.get(k), shape[k]) for k in shape)
-    if isinstance(shape, list):
-        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
-    return isinstance(value, shape)

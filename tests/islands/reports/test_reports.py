@@ -8,7 +8,8 @@ import pytest
 
 import islands
 from islands import InputError
-from islands.studies.sheets import Sheet, number
+from islands.text.sheets import Sheet
+from islands.text.words import number
 
 AWKWARD = r"<script>a&b</script> $\bad{$ _5% |"
 

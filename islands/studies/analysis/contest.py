@@ -11,8 +11,6 @@ from islands.algorithms import indicators
 from islands.problems.kernels import Floats
 from islands.studies.outcome import Outcome
 
-MARGIN = 0.1  # of the fronts' extent, between their worst values and the reference point
-
 
 class Contest:
     """Arrays are configurations × seeds. `cell` is the entry of any of them in `study.json`."""
@@ -124,9 +122,7 @@ def reference_point(
     fronts = [front(run, signs) for run in runs if run.violation == 0]
     if len(signs) == 1 or not fronts:
         return None
-    points = np.concatenate(fronts)
-    worst, extent = points.max(axis=0), np.ptp(points, axis=0)
-    return worst + MARGIN * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))
+    return indicators.reference_point(np.concatenate(fronts))
 
 
 def hypervolume(run: Outcome, signs: Floats, reference: Floats | None) -> float:

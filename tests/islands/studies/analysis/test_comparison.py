@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from islands.studies.comparison import Comparison
-from islands.studies.contest import Contest
+from islands.studies.analysis.comparison import Comparison
+from islands.studies.analysis.contest import Contest
 from islands.studies.outcome import Outcome
 
 

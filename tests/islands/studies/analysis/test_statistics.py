@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from islands.studies import statistics
+from islands.studies.analysis import statistics
 
 small_integers = st.lists(st.integers(-4, 4), min_size=2, max_size=7)
 

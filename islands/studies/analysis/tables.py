@@ -9,21 +9,12 @@ import numpy as np
 
 from islands.migration.metrics import Metrics
 from islands.problems.kernels import Floats
-from islands.studies import statistics
-from islands.studies.comparison import Comparison
-from islands.studies.contest import Contest
+from islands.studies.analysis import statistics
+from islands.studies.analysis.comparison import Comparison
+from islands.studies.analysis.contest import Contest
 from islands.studies.outcome import Outcome
-from islands.studies.sheets import (
-    Column,
-    Row,
-    Sheet,
-    column,
-    count,
-    number,
-    p_value,
-    percent,
-    text_column,
-)  # fmt: skip
+from islands.text.sheets import Column, Row, Sheet, column, text_column
+from islands.text.words import count, number, p_value, percent
 
 if TYPE_CHECKING:
     from islands.studies.result import Study

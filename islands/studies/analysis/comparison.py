@@ -9,10 +9,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from islands.problems.kernels import Floats
-from islands.studies import statistics
-from islands.studies.contest import Contest
-from islands.studies.sheets import p_value, plural
-from islands.studies.statistics import Friedman
+from islands.studies.analysis import statistics
+from islands.studies.analysis.contest import Contest
+from islands.studies.analysis.statistics import Friedman
+from islands.text.words import counted, p_value
 
 _ASIDE = 0.2  # the part of α that the verdict may spend on a difference on a single problem
 
@@ -112,7 +112,7 @@ class Comparison:
         holm = f" with Holm's correction for {pairs:,} pairs" if pairs > 1 else ""
         scope = f"these {len(self.contests)} problems" if several else self.contests[0].name
         text = (
-            f"On {scope}, by Wilcoxon signed-rank tests over {plural(self.seeds, 'seed')}"
+            f"On {scope}, by Wilcoxon signed-rank tests over {counted(self.seeds, 'seed')}"
             f"{holm}, at α = {self.alpha:g}."
         )
         if several:
@@ -139,7 +139,7 @@ class Comparison:
                 return f"{text} over all problems, but on {contest.name} {self._win(pair)}."
         needed = statistics.seeds_needed(len(self.pairs), self.alpha)
         if self.seeds < needed:
-            return f"{text}: {plural(self.seeds, 'seed')} cannot show one; run at least {needed}."
+            return f"{text}: {counted(self.seeds, 'seed')} cannot show one; run at least {needed}."
         if all(np.ptp(contest.places) == 0 for contest in self.contests):
             return (
                 f"{text}: all runs did equally well, so try a smaller budget or a harder problem."

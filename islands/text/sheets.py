@@ -2,13 +2,23 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from islands.text.words import counted, number, one_line
+
 Row = dict[str, Any]
+
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NOT_TEXT = re.compile(
+    rf"""\s*[-=+@'].* | [\t\r].*                       # a formula, or our own guard
+    | [\s(.$€£]*\d[-+\d\s.,:/%()e€]*(?:[ap]m)?         # a number, a date or a time
+    | \d+[-/. ]?{_MONTH}[-/. \d]* | {_MONTH}[-/. ]?\d[-/., \d]*
+    | true | false | \#.*""",
+    re.VERBOSE | re.IGNORECASE | re.DOTALL,
+)
 
 
 class Column(NamedTuple):
@@ -44,13 +54,13 @@ class Sheet:
         rows = (zip(pads, line, widths, strict=True) for line in lines)
         table = "\n".join("  ".join(pad(cell, n) for pad, cell, n in row).rstrip() for row in rows)
         hidden = len(self.rows) + 1 - len(lines)
-        return f"{table}\nand {plural(hidden, 'more row')}" if hidden else table
+        return f"{table}\nand {counted(hidden, 'more row')}" if hidden else table
 
     def csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerows(map(_no_formula, row) for row in self.rows[:1])
-        writer.writerows(map(_no_formula, row.values()) for row in self.rows)
+        writer.writerows(map(as_text, row) for row in self.rows[:1])
+        writer.writerows(map(as_text, row.values()) for row in self.rows)
         return text.getvalue()
 
     def markdown(self) -> str:
@@ -79,47 +89,9 @@ def column(title: str, key: str, show: Callable[[Any], str] | None = None) -> Co
     return Column(title, lambda row: "–" if row[key] is None else (show or number)(row[key]))
 
 
-def number(value: float, digits: int = 3) -> str:
-    if math.isnan(value):
-        return "–"
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
-    if 10**digits - 0.5 <= abs(value) < 1e7:
-        return f"{value:,.0f}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
-
-
-def count(value: float) -> str:
-    return f"{value:,.0f}" if math.isfinite(value) else number(value)
-
-
-def percent(share: float) -> str:
-    return f"{share:.0%}" if math.isfinite(share) else "–"
-
-
-def p_value(p: float) -> str:
-    return number(p, 2)
-
-
-def plural(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
-def short_name(name: str) -> str:
-    """Without the folders that made a path absolute when its spec was read."""
-    return re.sub(r"^/.*/", "", name)
-
-
-def one_line(text: str) -> str:
-    """Control characters would break a row, a terminal or an SVG file."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
-
-
-def _no_formula(value: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    if not isinstance(value, str) or re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", value):
-        return value
-    return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+def as_text(cell: Any) -> Any:
+    """Text that a spreadsheet would run or convert gets an apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.fullmatch(cell) else cell
 
 
 def _markdown(text: str) -> str:

@@ -1,0 +1,1 @@
+"""From finished runs to ranks, tests, a verdict and its tables."""
