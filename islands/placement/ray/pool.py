@@ -9,7 +9,7 @@ from typing import Any
 from islands.placement.cargo import Cargo
 from islands.placement.ray.session import Patience, await_room, capacity, session
 from islands.placement.ray.tasks import Lost, Tasks
-from islands.placement.request import Placement
+from islands.placement.request import Placement, ray_is_running
 from islands.problems.errors import RunError
 
 TRIES = 3
@@ -22,6 +22,7 @@ def run_on_ray(
     function: Cargo, jobs: Mapping[int, Any], placement: Placement
 ) -> Iterator[tuple[int, Any]]:
     placement.check()
+    callers_ray = ray_is_running()
     with session(placement):
         await_room(placement)
         tasks: Tasks[int] = Tasks(function, placement.needs)
@@ -49,4 +50,5 @@ def run_on_ray(
                     else:
                         yield index, RunError(f"its worker died {TRIES} times")
         finally:
-            tasks.cancel()
+            if callers_ray:  # else the tasks end with the session
+                tasks.cancel()

@@ -66,11 +66,9 @@ def await_room(placement: Placement, signalled: Callable[[], bool] = bool) -> No
     """Return once a task has run. Others may hold all that the cluster has."""
     probe = ray.remote(**reservation(placement.needs))(_nothing).remote()
     patience = Patience(placement)
-    try:
-        while not (signalled() or ray.wait([probe], timeout=0.25)[0]):
-            patience.check(capacity(placement.needs), working=False)
-    finally:
-        ray.cancel(probe)
+    # It is never cancelled: Ray aborts the process that cancels a task just as that ends.
+    while not (signalled() or ray.wait([probe], timeout=0.25)[0]):
+        patience.check(capacity(placement.needs), working=False)
 
 
 def capacity(needs: Mapping[str, float]) -> int:

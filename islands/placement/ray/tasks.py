@@ -36,10 +36,12 @@ class Tasks(Generic[Label]):
         return [(self.running.pop(call), result_of(call)) for call in ended(self.running, seconds)]
 
     def cancel(self, unwanted: Callable[[Label], bool] = lambda label: True) -> None:
+        """A last resort, since Ray may abort the process that cancels a task just as that ends."""
         for call in [call for call, label in self.running.items() if unwanted(label)]:
             del self.running[call]
-            with suppress(RayError):
-                ray.cancel(call, force=True)
+            if not ray.wait([call], timeout=0)[0]:
+                with suppress(RayError):
+                    ray.cancel(call, force=True)
 
 
 def ended(calls: Mapping[Any, Any], seconds: float) -> list[Any]:
