@@ -226,10 +226,11 @@ class Run:
         assert self._callback is not None
         problem, best = self._plan.problem, ledger.best
         x, f, params = problem.decode(best.x).copy(), best.f * problem.signs, problem.params(best.x)
-        one = best.objectives == 1
-        answer = (x[0], f.item(), params[0] if params else None) if one else (x, f, params)
+        progress = Progress(x, f, params, ledger.evals, ledger.epochs)
+        if best.objectives == 1:
+            progress = progress._replace(x=x[0], f=f.item(), params=params[0] if params else None)
         try:
-            return bool(self._callback(Progress(*answer, ledger.evals, ledger.epochs)))
+            return bool(self._callback(progress))
         except Exception as error:
             self._callbacks_error = error
             return True

@@ -24,6 +24,7 @@ from islands.placement.ray.tasks import Lost, Tasks, ended, result_of
 from islands.placement.ray.worker import Assignment, Receipt, Worker, revive, snapshot
 from islands.placement.request import WORTH_RAY, Placement
 from islands.problems.errors import RunError
+from islands.text.words import counted
 
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
 GRACE = 10.0  # seconds for which the start waits for one more actor
@@ -250,11 +251,10 @@ class RayCrew:
             last = perf_counter() if tasks.finished(0.1) else last
 
     def _announce(self) -> None:
-        islands, chosen = len(self._snapshots), self._layout
-        hosts = min(chosen.hosts, max(self._capacity, 1))
-        where = f"Running {islands:,} island{'s' * (islands > 1)} on {hosts:,} Ray actor"
-        spread = f"; evaluations fan out over {self.workers:,} workers" * chosen.fans_out
-        log.info("%s%s%s.", where, "s" * (hosts > 1), spread)
+        islands = counted(len(self._snapshots), "island")
+        actors = counted(min(self._layout.hosts, max(self._capacity, 1)), "Ray actor")
+        spread = f"; evaluations fan out over {counted(self.workers, 'worker')}"
+        log.info("Running %s on %s%s.", islands, actors, spread * self._layout.fans_out)
 
     def _warn_once(self, text: str) -> None:
         if text not in self._said:

@@ -11,6 +11,7 @@ from islands.placement.ray.session import Patience, await_room, capacity, sessio
 from islands.placement.ray.tasks import Lost, Tasks
 from islands.placement.request import Placement, ray_is_running
 from islands.problems.errors import RunError
+from islands.text.words import counted
 
 TRIES = 3
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
@@ -29,7 +30,7 @@ def run_on_ray(
         waiting, deaths, patience = deque(jobs), Counter[int](), Patience(placement)
         room, reviewed = capacity(placement.needs), perf_counter()
         workers = min(placement.workers or room, room)
-        log.info("Running on %d Ray worker%s.", workers, "s" * (workers != 1))
+        log.info("Running on %s.", counted(workers, "Ray worker"))
         try:
             while waiting or tasks.running:
                 if perf_counter() - reviewed > REVIEW:
