@@ -20,7 +20,7 @@ _REASONS = {
     "seconds": "the time is up",
     "stall": "the best stopped improving",
     "callback": "the callback asked to stop",
-    "interrupt": "it was interrupted",
+    "interrupt": "a signal stopped it",
 }
 _UNENDED = {"running": "it is still running", "crashed": "its process ended unexpectedly"}
 
