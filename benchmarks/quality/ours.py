@@ -7,7 +7,7 @@ from benchmarks.quality.tally import Tally
 from islands.launching import plan_of
 from islands.store.result import Result
 
-MECHANISMS = ("migration", "restarts", "budget sharing")
+MECHANISMS = ("migration", "restarts", "budget sharing", "fixed shares")
 NO_RESTARTS = {"cma-es": {"restarts": "none"}, "local-search": {"restarts": False}}
 
 
@@ -16,6 +16,8 @@ def launch(spec: dict[str, Any], without: str | None = None, callback: Any = Non
         spec = spec | {"migration": {"topology": "none"}}
     elif without == "budget sharing":
         spec = spec | {"migration": {"shares": "equal"}}
+    elif without == "fixed shares":
+        spec = spec | {"migration": {"shares": "adaptive"}}
     elif without == "restarts":
         chosen = plan_of(spec).spec
         groups = [

@@ -20,6 +20,7 @@ NUMBERS = 2**25  # coordinates in all populations together, unless they are at t
 GRADIENTS = 10
 DISCRETE_EVOLUTION = 100
 EVOLUTION = 500
+PATIENCE = 5000
 HOPPING = 20_000
 SMALL_RESTARTS = 30_000
 
@@ -33,7 +34,7 @@ def choose(space: Space, evals: int, count: int | None) -> Choice:
     """Pick from the problem's shape and the budget alone: exactly `count` islands, if given."""
     if space.objectives > 1:
         return _for_a_front(space, evals, count or 2)
-    weights = _weights(space, evals / space.dim / max(1, (count or 1) / TEAM))
+    weights, shares = _team(space, evals / space.dim / max(1, (count or 1) / TEAM))
     count = count or len(weights)
     copies = _deal(list(weights), count)
     total = sum(weights[name] for name in copies)
@@ -45,12 +46,13 @@ def choose(space: Space, evals: int, count: int | None) -> Choice:
     # An epoch holds a few gradients, or the shares would judge local search before it has moved.
     wanted = min(max(evals // count // EPOCHS, 10 + 3 * space.dim), max(1000, 10 * space.dim))
     migration = _migration(copies, min(wanted, evals // count // 3), size=1)
-    return Choice(groups, migration | {"shares": "adaptive"})
+    return Choice(groups, migration | {"shares": shares})
 
 
-def _weights(space: Space, depth: float) -> dict[str, float]:
-    """The members and their base shares. Fewer islands than members get the first ones."""
+def _team(space: Space, depth: float) -> tuple[dict[str, float], str]:
+    """The members' weights, and `migration.shares`. Fewer islands get the first members."""
     weights: dict[str, float]
+    shares = "adaptive"
     if space.discrete.any() and depth >= DISCRETE_EVOLUTION:
         weights = {"l-shade": 5, "mts-ls1": 1, "cma-es": 2.5, "local-search": 1.5}
     elif space.dim > CORRELATED_UP_TO:
@@ -63,9 +65,11 @@ def _weights(space: Space, depth: float) -> dict[str, float]:
         weights = {"cma-es": 4, "local-search": 3, "l-shade": 2, "mts-ls1": 1}
     else:
         weights = {"cma-es": 5.5, "local-search": 1.5, "l-shade": 2, "mts-ls1": 1}
+        if depth >= PATIENCE:  # polishing sets small records, and would starve a large population
+            shares = "equal"
     if depth < GRADIENTS or space.discrete.all():
         weights["mts-ls1"] += weights.pop("local-search")
-    return weights
+    return weights, shares
 
 
 def _member(name: str, space: Space, evals: int, largest: int) -> IslandGroup:
