@@ -70,9 +70,14 @@ class Coordinator:
             return False
         return all(stamp in self._mail[index] for stamp in standing.awaits)
 
-    def order(self, indices: Iterable[int], seconds: float) -> Order:
-        limits = {index: self._limit(index) for index in indices}
-        mail = {index: dict(self._mail[index]) for index in limits if self._mail[index]}
+    def order(self, indices: Iterable[int], seconds: float, after: Order | None = None) -> Order:
+        """It may follow an order that is still under way, and then leaves out that one's mail."""
+        limits, sent = {index: self._limit(index) for index in indices}, after.mail if after else {}
+        mail = {
+            index: {stamp: it for stamp, it in box.items() if stamp not in sent.get(index, ())}
+            for index in limits
+            if len(box := self._mail[index]) > len(sent.get(index, ()))
+        }
         return Order(limits, self._schedule.marks(), mail, self._trial, seconds)
 
     def accept(self, order: Order, reply: Reply) -> None:

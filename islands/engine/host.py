@@ -140,6 +140,8 @@ class Host:
                 elsewhere.append(target)
         if elsewhere:
             self._outbox.append((stamp, elsewhere, parcel))
+        # Parcels wait a moment for others, and longer while `lag` keeps their targets busy.
+        if self._outbox and len(self._reports) >= self.blueprint.migration.lag * len(self.islands):
             self._deadline = min(self._deadline, self._started + MAIL_DELAY * order.seconds)
 
     def _search(self, island: Island, stop: int, seconds: float) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 import ray
 
 from islands.engine.coordinator import Coordinator
+from islands.engine.messages import Order
 from islands.placement.cargo import Cargo
 from islands.placement.process import announce_compiling
 from islands.placement.ray import layout
@@ -21,7 +22,7 @@ from islands.placement.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, Evaluator
 from islands.placement.ray.roster import Roster, Seat
 from islands.placement.ray.session import Patience, await_room, capacity, reservation
 from islands.placement.ray.tasks import Lost, Tasks, ended, result_of
-from islands.placement.ray.worker import Assignment, Receipt, Worker, revive, snapshot
+from islands.placement.ray.worker import Assignment, Receipt, Snapshot, Worker
 from islands.placement.request import WORTH_RAY, Placement
 from islands.problems.errors import RunError
 from islands.text.words import counted
@@ -49,9 +50,10 @@ class RayCrew:
         self._seats: list[Seat] = []
         self._roster = Roster(len(coordinator.islands))
         self._calls: dict[Any, Seat] = {}
-        self._snapshots = [snapshot(island) for island in coordinator.islands]
+        self._snapshots = [Snapshot.of(island).detached() for island in coordinator.islands]
         self._ungathered: set[int] = set()
         self._holders: dict[int, Seat] = {}
+        self._addressed: set[Seat] = set()  # that mail has come for since their last order
         self._deaths: dict[int, tuple[int, float]] = {}  # of an island's hosts in a row, and when
         self._failed_starts = 0
         self._isolate = False
@@ -85,9 +87,11 @@ class RayCrew:
         longest = coordinator.plan.spec.record.checkpoint_seconds / 4
         length = max(seconds, min(len(self._seats) * SECONDS_PER_SEAT, longest))
         for seat in self._roster.seats:
-            if seat.order is None:
+            if not seat.orders:
                 self._dispatch(seat, length)
-        working = any(seat.order for seat in self._seats)
+            if len(seat.orders) == 1 and seat in self._addressed:
+                self._follow_up(seat, length)
+        working = any(seat.orders for seat in self._seats)
         if not working and not any(map(coordinator.can_run, range(len(self._snapshots)))):
             return False
         self._collect(seconds)
@@ -100,7 +104,7 @@ class RayCrew:
     def drain(self) -> None:
         """Before stopping early: take the replies that are about to come."""
         deadline = perf_counter() + DRAIN
-        while any(seat.order for seat in self._seats) and (left := deadline - perf_counter()) > 0:
+        while any(seat.orders for seat in self._seats) and (left := deadline - perf_counter()) > 0:
             self._collect(left)
 
     def gather(self) -> None:
@@ -108,7 +112,7 @@ class RayCrew:
         islands, blueprint = self._coordinator.islands, self._coordinator.blueprint
         while self._ungathered:
             index = self._ungathered.pop()
-            islands[index] = revive(blueprint, index, self._snapshots[index])
+            islands[index] = self._snapshots[index].revive(blueprint, index)
 
     def close(self) -> None:
         for seat in list(self._seats):
@@ -121,11 +125,23 @@ class RayCrew:
             return
         newcomers = [i for i in free if i not in seat.holds or holders[i] is not seat]
         holders.update(dict.fromkeys(newcomers, seat))
-        seat.holds, seat.order = set(free), self._coordinator.order(free, seconds)
-        snapshots = {i: self._snapshots[i] for i in newcomers}
+        seat.holds = set(free)
+        order = self._coordinator.order(free, seconds)
+        self._send(seat, order, {i: self._snapshots[i] for i in newcomers})
+
+    def _follow_up(self, seat: Seat, seconds: float) -> None:
+        """New mail queues behind the current order, so that the actor need not wait for us."""
+        if seat.holds == set(seat.islands):
+            order = self._coordinator.order(seat.islands, seconds, after=seat.orders[0][1])
+            if order.mail:
+                self._send(seat, order, {})
+
+    def _send(self, seat: Seat, order: Order, newcomers: dict[int, Snapshot]) -> None:
         slots, width = self._layout.slots, self._layout.width
-        message = Assignment(seat.order, snapshots, self._isolate, slots, width)
-        self._calls[seat.actor.advance.remote(pickle.dumps(message, 5))] = seat
+        message = Assignment(order, newcomers, self._isolate, slots, width)
+        seat.orders.append((seat.actor.advance.remote(pickle.dumps(message, 5)), order))
+        self._calls[seat.orders[0][0]] = seat  # replies are taken in turn
+        self._addressed.discard(seat)
 
     def _collect(self, seconds: float) -> None:
         for call in ended(self._calls, seconds):
@@ -141,8 +157,9 @@ class RayCrew:
                 seat.heard = perf_counter()
 
     def _accept(self, seat: Seat, receipt: Receipt) -> None:
-        coordinator, reply = self._coordinator, receipt.reply
-        assert seat.order is not None
+        coordinator, reply = self._coordinator, pickle.loads(receipt.reply)
+        _, order = seat.orders.pop(0)
+        self._calls |= {call: seat for call, _ in seat.orders}
         for index, saved in receipt.snapshots.items():
             progress = reply.standings[index].evals - coordinator.standings[index].evals
             self._evals += progress
@@ -150,15 +167,16 @@ class RayCrew:
             self._ungathered.add(index)
             if progress:
                 self._deaths.pop(index, None)
-        coordinator.accept(seat.order, reply)
-        seat.order = None
+        coordinator.accept(order, reply)
+        targets = {target for _, targets, _ in reply.outbox for target in targets}
+        self._addressed |= {self._holders[i] for i in targets if i in self._holders}
         self._evaluating += reply.evaluating
         self.compiling = max(self.compiling, receipt.compiling)
         if receipt.cold:
             announce_compiling()
         if reply.error is not None:
             raise RunError(reply.error or "the objective raised KeyboardInterrupt on a worker")
-        if seat not in self._roster.seats:
+        if not seat.orders and seat not in self._roster.seats:
             self._dismiss(seat)
 
     def _welcome(self, seat: Seat, mismatches: list[str]) -> None:
@@ -169,7 +187,7 @@ class RayCrew:
         self._roster.leave(outdated)
         self._roster.join(seat)
         for other in outdated:
-            if other.order is None:
+            if not other.orders:
                 self._dismiss(other)
 
     def _replace(self, seat: Seat) -> None:
@@ -179,7 +197,7 @@ class RayCrew:
                 raise RunError("workers keep dying while they start; are they out of memory?")
         else:
             log.warning("A worker was lost; its islands go on from their last state.")
-            for index in filter(self._coordinator.can_run, seat.order.limits if seat.order else ()):
+            for index in filter(self._coordinator.can_run, seat.holds if seat.orders else ()):
                 self._blame(index, seat.heard)
         self._dismiss(seat)
         self._hire()
@@ -199,7 +217,8 @@ class RayCrew:
 
     def _dismiss(self, seat: Seat) -> None:
         ray.kill(seat.actor)
-        seat.order = None
+        seat.orders = []
+        self._addressed.discard(seat)
         self._seats.remove(seat)
         self._roster.leave([seat])
         self._calls = {call: it for call, it in self._calls.items() if it is not seat}
@@ -266,4 +285,4 @@ _ACTOR: Any = ray.remote(Worker)
 
 
 def _in_use(holder: Seat | None, island: int) -> bool:
-    return holder is not None and holder.order is not None and island in holder.order.limits
+    return holder is not None and bool(holder.orders) and island in holder.holds

@@ -16,7 +16,7 @@ class Seat:
     heard: float | None = None  # when it last answered; None while it starts
     islands: list[int] = field(default_factory=list)  # that it should run
     holds: set[int] = field(default_factory=set)  # whose latest state it has
-    order: Order | None = None  # that it is working on
+    orders: list[tuple[Any, Order]] = field(default_factory=list)  # under way, with their calls
 
 
 class Roster:

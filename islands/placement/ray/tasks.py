@@ -51,9 +51,10 @@ def ended(calls: Mapping[Any, Any], seconds: float) -> list[Any]:
 
 
 def result_of(call: Any) -> Any:
-    """What an ended call returned in pickled form, or else a `RunError` on why it did not."""
+    """What an ended call returned, unpickled if it is bytes, or else a `RunError` on why it did not."""
     try:
-        return pickle.loads(ray.get(call))
+        result = ray.get(call)
+        return pickle.loads(result) if isinstance(result, bytes) else result
     except RayError as error:
         if missing := re.search(r"No module named '([^']+)'", str(error)):
             return RunError(missing_package(missing[1]))
