@@ -50,7 +50,7 @@ def busy() -> list[str]:
     print("| islands of 32 | of 16 CPUs, busy |\n|--:|--:|")
     misses = []
     for number in (2, 16):
-        result = islands.launch(spec(own(napping), (number, 32), 5120, interval=160), cpus=16)
+        result = islands.launch(spec(own(napping), (number, 32), 10_240, interval=320), cpus=16)
         share = result.evals * NAP / (16 * result.search_seconds)
         print(f"| {number} | {share:.1%} |", flush=True)
         misses += [f"{number} islands keep {share:.1%} busy"] * (share < 0.9)
@@ -107,7 +107,7 @@ def _watched(number: int, epochs: int) -> tuple[float, float, float]:
 def growth() -> list[str]:
     print("| islands | epochs | search, s | driver, MB | all, MB |\n|--:|--:|--:|--:|--:|")
     rows = {}
-    for size in [(102, 100), (102, 1000), (1024, 100)]:
+    for size in [(102, 250), (102, 2500), (1024, 250)]:
         rows[size] = seconds, driver, everything = _watched(*size)
         print(f"| {size[0]} | {size[1]} | {seconds:.1f} | {driver:.0f} | {everything:.0f} |")
     base, longer, wider = rows.values()

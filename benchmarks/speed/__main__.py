@@ -67,6 +67,7 @@ def our_flags(case: Case, evals: int, seed: int) -> list[str]:
         f"--population {peers.POPULATION} --interval {peers.GENERATIONS * peers.POPULATION} "
         f"--set islands.options.scale={peers.SCALE} "
         f"--set islands.options.crossover={peers.CROSSOVER} --topology ring "
+        "--set islands.options.repair=random "  # as pygmo does
         f"--set migration.size=1 --set migration.lag=2 --evals {evals} --seed {seed}"
     )
     return problem + words.split() + ["--vectorized"] * (case.problem == "vectorized")

@@ -18,7 +18,7 @@ from islands.engine.messages import Order
 from islands.placement.cargo import Cargo
 from islands.placement.process import announce_compiling
 from islands.placement.ray import layout
-from islands.placement.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, Evaluator
+from islands.placement.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, ROLL_CALL, Evaluator
 from islands.placement.ray.roster import Roster, Seat
 from islands.placement.ray.session import Patience, await_room, capacity, reservation
 from islands.placement.ray.tasks import Lost, Tasks, ended, result_of
@@ -30,7 +30,10 @@ from islands.text.words import counted
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
 GRACE = 10.0  # seconds for which the start waits for one more actor
 DRAIN = 1.0  # seconds for which an early stop waits for replies
-SECONDS_PER_SEAT = 0.008  # an order's least length grows with the actors, to spare the driver
+# An order's least length grows with the actors, to spare the driver, and with an actor's islands,
+# since each of them costs a snapshot.
+SECONDS_PER_SEAT = 0.008
+SECONDS_PER_ISLAND = 0.004
 
 log = logging.getLogger("islands")
 
@@ -85,7 +88,9 @@ class RayCrew:
         """Hand out orders, and wait so long at most for a reply. False if nothing is left to do."""
         coordinator = self._coordinator
         longest = coordinator.plan.spec.record.checkpoint_seconds / 4
-        length = max(seconds, min(len(self._seats) * SECONDS_PER_SEAT, longest))
+        seats = max(len(self._seats), 1)
+        least = max(seats * SECONDS_PER_SEAT, len(self._snapshots) / seats * SECONDS_PER_ISLAND)
+        length = max(seconds, min(least, longest))
         for seat in self._roster.seats:
             if not seat.orders:
                 self._dispatch(seat, length)
@@ -246,7 +251,7 @@ class RayCrew:
         wanted = layout.choose(coordinator.plan, self._placement, self._capacity, self._pace)
         ahead = (coordinator.plan.spec.stop.evals - coordinator.evals) * (self._pace or 0)
         if current.fans_out:
-            self._layout = wanted._replace(fans_out=True, hosts=current.hosts)
+            self._layout = wanted._replace(fans_out=True, hosts=max(current.hosts, wanted.hosts))
         elif not wanted.fans_out:
             self._layout = wanted
         elif ahead / current.hosts > WORTH_RAY:
@@ -263,11 +268,19 @@ class RayCrew:
         await_room(self._placement, signalled)
         evaluator = Evaluator(self._coordinator.plan.problem, self._placement.threads)
         tasks: Tasks[None] = Tasks(Cargo.pack(evaluator), self._placement.needs)
-        for _ in range(self.workers):
-            tasks.submit(None, None, False)
+        started: set[object] = set()
         last = perf_counter()
-        while tasks.running and not signalled() and perf_counter() - last < 3 * GRACE:
-            last = perf_counter() if tasks.finished(0.1) else last
+        while len(started) < self.workers and not signalled() and perf_counter() - last < GRACE:
+            for _ in range(self.workers - len(tasks.running)):
+                tasks.submit(None, None, False)
+            for _, process in tasks.finished(0.1):
+                if isinstance(process, RunError):
+                    return  # an evaluation will meet it again, and deal with it
+                if process not in started:
+                    started.add(process)
+                    last = perf_counter()
+        while tasks.running and tasks.finished(2 * ROLL_CALL):
+            pass
 
     def _announce(self) -> None:
         islands = counted(len(self._snapshots), "island")
@@ -281,7 +294,7 @@ class RayCrew:
             log.warning(text)
 
 
-_ACTOR: Any = ray.remote(Worker)
+_ACTOR: Any = ray.remote(enable_task_events=False)(Worker)
 
 
 def _in_use(holder: Seat | None, island: int) -> bool:

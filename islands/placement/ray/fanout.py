@@ -1,10 +1,12 @@
 """A host whose islands' batches are evaluated in Ray tasks, on whichever CPUs are free."""
 
 import math
+import os
+import socket
 from collections.abc import Mapping
-from itertools import islice
-from time import perf_counter
-from typing import NamedTuple
+from contextlib import ExitStack
+from time import perf_counter, sleep
+from typing import Any, NamedTuple
 
 from islands.engine.blueprint import Blueprint
 from islands.engine.host import Host
@@ -19,27 +21,31 @@ from islands.problems.problem import Evaluation, Problem
 ISOLATE_AFTER = 2  # deaths in a row, from which the objective is suspected of causing them
 GIVE_UP_AFTER = 6
 CHEAP_BATCH = 0.005  # seconds: a task would cost more than it saves
-CHUNK = 0.02  # seconds of work that make a task worth its overhead
+CHUNK = 0.25  # seconds of work in a task at most, unless one evaluation takes longer
+ROLL_CALL = 0.3  # seconds for which a process is held, so that the next call goes to another
 
 
 class Evaluator:
-    """What each task calls. Without points, it only makes its process ready."""
+    """What each task calls."""
 
     def __init__(self, problem: Problem, threads: int) -> None:
         self._problem, self._threads = problem, threads
         self._isolated: Problem | None = None
-        self._libraries: Threads | None = None
+        self._for_life: ExitStack | None = None
 
-    def __call__(self, x: Floats | None, isolate: bool) -> tuple[Evaluation, float] | None:
-        self._libraries = self._libraries or Threads()
+    def __call__(self, x: Floats | None, isolate: bool) -> Any:
+        """Gives an evaluation and its seconds. Without points it only names its process."""
         if x is None:
-            return None
+            sleep(ROLL_CALL)
+            return socket.gethostname(), os.getpid()
+        if self._for_life is None:
+            self._for_life = ExitStack()
+            self._for_life.enter_context(Threads().limit(self._threads))
         if isolate:
             self._isolated = self._isolated or self._problem.isolated()
-        with self._libraries.limit(self._threads):
-            began = perf_counter()
-            evaluation = (self._isolated or self._problem).evaluate(x)
-            return evaluation, perf_counter() - began
+        began = perf_counter()
+        evaluation = (self._isolated or self._problem).evaluate(x)
+        return evaluation, perf_counter() - began
 
 
 class _Chunk(NamedTuple):
@@ -84,12 +90,11 @@ class FanOutHost(Host):
         if (room := self.width - len(self._tasks.running)) <= 0:
             return False
         self._changed.add(island.index)
-        wanted = island.wanted(stop)
-        length, unsent = self._chunk_length(island), (row for row in wanted if row not in sent)
-        while room and (rows := list(islice(unsent, length))):
-            sent.update(rows)
+        unsent = [row for row in island.wanted(stop) if row not in sent]
+        parts = self._parts(len(unsent))
+        for part in range(min(parts, room)):
+            sent.update(rows := unsent[part::parts])
             self._submit(_Chunk(island.index, rows))
-            room -= 1
         return False
 
     def _wait(self) -> bool:
@@ -104,12 +109,17 @@ class FanOutHost(Host):
                 self._absorb(chunk, *result)
         return True
 
-    def _chunk_length(self, island: Island) -> int:
-        assert island.batch is not None
-        even = math.ceil(len(island.batch) / math.ceil(self.slots / len(self.blueprint.recipes)))
-        if self.problem.vectorized:
-            return even
-        return min(even, math.ceil(CHUNK / self.pace)) if self.pace else 1
+    def _parts(self, rows: int) -> int:
+        """Into how many tasks to cut: whole waves over twice an island's share of the slots.
+
+        One island's tasks then wait in the queue while another is between two generations.
+        """
+        share = min(self.slots, math.ceil(2 * self.slots / len(self.blueprint.recipes)))
+        if self.pace is None:
+            return min(rows, share) if self.problem.vectorized else rows
+        seconds = rows * self.pace
+        waves = 1 if self.problem.vectorized else math.ceil(seconds / (share * CHUNK))
+        return min(rows, share * waves, math.ceil(seconds / CHEAP_BATCH))
 
     def _submit(self, chunk: _Chunk) -> None:
         self._tasks.submit(chunk, self.islands[chunk.island].points(chunk.rows), self._isolate)

@@ -27,12 +27,13 @@ def choose(plan: Plan, placement: Placement, capacity: int, pace: float | None) 
     slots, islands = limit or max(capacity, 1), len(plan.recipes)
     hosts = min(islands, slots, placement.workers or slots)
     if pace is not None and pace > SLOW:
-        loads = set(plan.weights)
-        uneven = islands % hosts or len(loads) > 1 or plan.spec.migration.shares == "adaptive"
-        fans_out = slots > hosts or (slots > 1 and bool(uneven))
-        hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST)) if fans_out else hosts
+        adaptive = plan.spec.migration.shares == "adaptive"
+        uneven = islands % hosts > 0 or len(set(plan.weights)) > 1 or adaptive
+        fans_out = slots > hosts or (slots > 1 and uneven)
     else:  # a first population must not wait for a measurement
         fans_out = slots > hosts and plan.problem.compiled() is None
+    if fans_out and (pace is None or pace > SLOW):  # a worker passes quickly within one's queue
+        hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST))
     # Ray's own queue hides a task's latency, unless we must leave room for others.
     width = math.ceil(slots / hosts) if limit and limit < capacity else 2 * slots
     return Layout(hosts, fans_out, slots, width)

@@ -13,6 +13,8 @@ from islands.placement.cargo import Cargo, missing_package
 from islands.placement.ray.session import reservation
 from islands.problems.errors import RunError
 
+INLINE = 2**15  # bytes
+
 Label = TypeVar("Label")
 
 
@@ -24,8 +26,11 @@ class Tasks(Generic[Label]):
     """The calls under way, each with a label of the caller's. Nothing is retried here."""
 
     def __init__(self, function: Cargo, needs: Mapping[str, float]) -> None:
-        self._cargo = function.key, [ray.put(function)]  # in a list, or Ray would fetch it always
-        self._task = ray.remote(max_retries=0, max_calls=0, **reservation(needs))(_call)
+        # A reference costs more than a few kilobytes. Outside a list, Ray would always fetch it.
+        packed = pickle.dumps(function)
+        self._cargo = function.key, packed if len(packed) < INLINE else [ray.put(packed)]
+        options = {"max_retries": 0, "max_calls": 0, "enable_task_events": False}
+        self._task = ray.remote(**options, **reservation(needs))(_call)
         self.running: dict[Any, Label] = {}
 
     def submit(self, label: Label, *arguments: Any) -> None:
@@ -51,7 +56,7 @@ def ended(calls: Mapping[Any, Any], seconds: float) -> list[Any]:
 
 
 def result_of(call: Any) -> Any:
-    """What an ended call returned, unpickled if it is bytes, or else a `RunError` on why it did not."""
+    """What an ended call returned, unpickled if it is bytes, or a `RunError` on why it did not."""
     try:
         result = ray.get(call)
         return pickle.loads(result) if isinstance(result, bytes) else result
@@ -68,8 +73,9 @@ def result_of(call: Any) -> Any:
 _unpacked: dict[str, Callable[..., Any]] = {}
 
 
-def _call(key: str, cargo: list[Any], arguments: bytes) -> bytes:
+def _call(key: str, cargo: bytes | list[Any], arguments: bytes) -> bytes:
     if key not in _unpacked:
         _unpacked.clear()  # an earlier run's, on a Ray that outlives it
-        _unpacked[key] = ray.get(cargo[0]).unpack()
+        packed = cargo if isinstance(cargo, bytes) else ray.get(cargo[0])
+        _unpacked[key] = pickle.loads(packed).unpack()
     return pickle.dumps(_unpacked[key](*pickle.loads(arguments)), 5)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.engine import diversity
 from islands.engine.blueprint import Blueprint
 from islands.engine.host import Host
 from islands.engine.island import Island
@@ -73,6 +74,7 @@ class Worker:
         self._for_life.enter_context(Threads().limit(1))
         self._compiler, self._isolated = Compiler(), False
         self._host: Host
+        diversity.measure(problem.space.lower[None], problem.space)  # starts Numba before the clock
         if fans_out:
             evaluator = Cargo.pack(Evaluator(problem, placement.threads))
             evaluator = evaluator._replace(key=cargo.key, path=cargo.path)
