@@ -1,7 +1,5 @@
 """The base of searches that move one point or one distribution, and remember their best."""
 
-import math
-
 import numpy as np
 
 from islands.algorithms.algorithm import Algorithm, Setup
@@ -10,7 +8,7 @@ from islands.algorithms.ordering import best_row, better
 from islands.algorithms.policies import Replacement, Selection
 from islands.algorithms.solutions import Solutions
 from islands.problems.kernels import Bools, Floats
-from islands.problems.problem import VIOLATION, Space
+from islands.problems.problem import Space
 
 BATCH_NUMBERS = 2**20  # a batch that is free to choose its size holds no more coordinates
 
@@ -44,14 +42,6 @@ class IncumbentSearch(Algorithm):
 
     def adopt(self) -> None:
         """A migrant has become `best`."""
-
-    def shortfall(self, values: Floats) -> float:
-        """How far a row of values is behind `best`: in violation if that is worse, else value."""
-        if not len(self.best):
-            return math.inf
-        record = self.best.values[0]
-        column = VIOLATION if values[VIOLATION] > record[VIOLATION] else 0
-        return float(values[column]) - float(record[column])
 
     def first_points(self, count: int) -> Floats:
         """The user's guess alone if there is one, or else `count` uniform points."""

@@ -32,6 +32,7 @@ class LSHADEOptions(Options):
 
 class LSHADE(Algorithm):
     Options = LSHADEOptions
+    archive: Floats
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -21,17 +21,24 @@ Bools = NDArray[np.bool_]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# A cache may be torn, or name a class that an upgrade has moved since.
+_UNREADABLE = (OSError, EOFError, UnpicklingError, ImportError, AttributeError)
+
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's own cache imports all of the compiler before it looks, which takes half a second."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with suppress(OSError, EOFError, UnpicklingError):
+        try:
             return self._load_overload(signature, context)
+        except _UNREADABLE:
+            with suppress(OSError):
+                self.flush()  # or nothing could ever be saved in it again
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, UnpicklingError):  # a full disk must not end a run here
+        with suppress(*_UNREADABLE):  # a full disk must not end a run here
             super().save_overload(signature, compiled)
 
 

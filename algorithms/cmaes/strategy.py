@@ -47,6 +47,8 @@ def usual_size(dim: int) -> int:
 
 class CMAES(IncumbentSearch):
     Options = CMAESOptions
+    guest: bool
+    levels: Floats
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -14,8 +14,6 @@ from islands.engine.messages import Report
 from islands.problems.kernels import Floats
 from islands.problems.problem import Problem
 
-MARGIN = 0.1  # of a front's extent, between its worst values and the reference point
-
 
 class Quality(NamedTuple):
     """Of the run's front. NaN stands for unknown."""
@@ -50,7 +48,9 @@ class Ledger:
         self.best = Solutions.empty(problem.space)
         self.improved = 0  # the last epoch that did
         self.record = (math.inf, math.inf)  # violation, then value or negated hypervolume
-        self.reference = None if self._true_front is None else _reference(self._true_front)
+        self.reference = (
+            None if self._true_front is None else indicators.reference_point(self._true_front)
+        )
         self.quality = Quality(0, math.nan, math.nan)
 
     def save(self) -> dict[str, Any]:
@@ -93,7 +93,7 @@ class Ledger:
             self._note(violation, math.inf)
             return
         if self.reference is None:
-            self.reference = _reference(self.best.f)
+            self.reference = indicators.reference_point(self.best.f)
         known = self._true_front
         igd = math.nan if known is None else indicators.igd(self.best.f, known)
         self.quality = Quality(len(self.best), self._hypervolume(self.best), igd)
@@ -106,8 +106,3 @@ class Ledger:
         if self.reference is None:
             return math.nan
         return indicators.hypervolume(front.f[front.violation == 0], self.reference)
-
-
-def _reference(front: Floats) -> Floats:
-    worst, extent = front.max(axis=0), np.ptp(front, axis=0)
-    return worst + MARGIN * np.where(extent > 0, extent, np.maximum(np.abs(worst), 1))
