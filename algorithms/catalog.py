@@ -6,8 +6,8 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
 
-from islands.algorithms.algorithm import Algorithm
-from islands.algorithms.multiobjective.presets import PRESETS
+from islands.algorithms.core.algorithm import Algorithm
+from islands.algorithms.optimisers.multiobjective.presets import PRESETS
 from islands.problems.errors import InputError, look_up
 from islands.problems.sources import FileObject
 
@@ -18,7 +18,7 @@ ENTRY_POINTS = "islands.algorithms"
 class Listing:
     """One algorithm: where its class is, what it is for, and the options that make it a preset."""
 
-    target: str | FileObject  # "module:Class"; a leading dot means this package
+    target: str | FileObject  # "module:Class"; a leading dot means `optimisers`
     summary: str
     preset: Mapping[str, Any] = field(default_factory=dict)
     islands: int | None = None  # how many islands it needs by default, if it has a view
@@ -28,7 +28,7 @@ class Listing:
             found = self.target.load()
         else:
             module, _, name = self.target.partition(":")
-            found = getattr(import_module(module, __package__), name)
+            found = getattr(import_module(module, f"{__package__}.optimisers"), name)
         if not (isinstance(found, type) and issubclass(found, Algorithm)):
             raise InputError(f"{found!r} is no subclass of islands.algorithms.Algorithm")
         return found

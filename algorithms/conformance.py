@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms import catalog
-from islands.algorithms.algorithm import Algorithm
-from islands.algorithms.archive import keep_best
-from islands.algorithms.policies import replace_worst, select_best
+from islands.algorithms.core.algorithm import Algorithm
+from islands.algorithms.core.policies import replace_worst, select_best
+from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.fronts.archive import keep_best
 from islands.algorithms.recipe import Recipe
-from islands.algorithms.solutions import Solutions
 from islands.problems.kernels import Floats
 from islands.problems.problem import Evaluation, Problem, Space
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from islands.algorithms import catalog
-from islands.algorithms.algorithm import Algorithm, Setup
+from islands.algorithms.core.algorithm import Algorithm, Setup
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
 from islands.problems.problem import Space
@@ -66,13 +66,13 @@ class Recipe:
         def started(setup: Setup) -> Algorithm:
             if self.start is None:
                 return kind(setup)
-            from islands.algorithms.starts import with_start
+            from islands.algorithms.wrappers.starts import with_start
 
             return with_start(self.start, kind(setup))
 
         if not self.restart:
             return started(setup)
-        from islands.algorithms.restarts import Restarting
+        from islands.algorithms.wrappers.restarts import Restarting
 
         return Restarting(setup, started)
 

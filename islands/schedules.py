@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from islands.algorithms.binary_ga import BinaryGA
+from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.optimisers.binary_ga import BinaryGA
 from islands.algorithms.recipe import Recipe
-from islands.algorithms.solutions import Solutions
 from islands.launching import SpecLike, plan_of
 from islands.problems.errors import InputError, RunError
 from islands.problems.problem import Problem

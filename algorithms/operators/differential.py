@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from islands.algorithms.stream import Stream, below, bits_at, reserve, uniform, uniform_at
+from islands.algorithms.core.stream import Stream, below, bits_at, reserve, uniform, uniform_at
 from islands.problems.kernels import Floats, Ints, lean_kernel
 
 Repair = Literal["clip", "reflect", "midpoint", "random"]

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from islands.algorithms.solutions import copy_row
-from islands.algorithms.stream import Stream, normal, reserve, uniform, uniform_at
+from islands.algorithms.core.solutions import copy_row
+from islands.algorithms.core.stream import Stream, normal, reserve, uniform, uniform_at
 from islands.problems.kernels import Floats, Ints, kernel
 
 Perturbation = Literal["none", "polynomial", "reset", "gauss"]

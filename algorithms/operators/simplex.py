@@ -2,7 +2,7 @@
 
 import math
 
-from islands.algorithms.stream import Stream, reserve, uniform, uniform_at
+from islands.algorithms.core.stream import Stream, reserve, uniform, uniform_at
 from islands.problems.kernels import Floats, Ints, kernel
 
 

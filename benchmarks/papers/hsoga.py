@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.papers.harness import Row, Table
 from islands import problems
+from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.recipe import Recipe
-from islands.algorithms.solutions import Solutions
 from islands.problems.problem import Problem
 
 GENERATIONS = 120

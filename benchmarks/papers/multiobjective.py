@@ -19,9 +19,9 @@ import islands
 from benchmarks.papers.harness import Row, Table, alone, repeat
 from islands import problems
 from islands.algorithms import Solutions
-from islands.algorithms.archive import keep_best
-from islands.algorithms.indicators import convergence, igd, spread
-from islands.algorithms.multiobjective.presets import PRESETS
+from islands.algorithms.fronts.archive import keep_best
+from islands.algorithms.fronts.indicators import convergence, igd, spread
+from islands.algorithms.optimisers.multiobjective.presets import PRESETS
 from islands.problems.kernels import Floats
 
 EVALS = 25_000

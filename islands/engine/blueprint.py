@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from islands.algorithms.ordering import merit
+from islands.algorithms.core.ordering import merit
 from islands.algorithms.recipe import Recipe
 from islands.engine.island import Island
 from islands.engine.messages import Stamp, Standing

@@ -13,9 +13,9 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from islands.algorithms.algorithm import CompiledSteps
-from islands.algorithms.ordering import better
-from islands.algorithms.solutions import Solutions, copy_row
+from islands.algorithms.core.algorithm import CompiledSteps
+from islands.algorithms.core.ordering import better
+from islands.algorithms.core.solutions import Solutions, copy_row
 from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.problem import ORIGIN, Problem, total_violations
 

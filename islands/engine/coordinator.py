@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.solutions import Solutions
 from islands.engine.blueprint import Blueprint
 from islands.engine.ledger import Ledger, Round
 from islands.engine.messages import Mail, Order, Reply, Report

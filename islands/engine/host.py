@@ -10,8 +10,8 @@ from collections import deque
 from time import perf_counter
 from typing import Any
 
-from islands.algorithms.algorithm import CompiledSteps
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.algorithm import CompiledSteps
+from islands.algorithms.core.solutions import Solutions
 from islands.engine.blueprint import Blueprint
 from islands.engine.compiled_loop import CompiledLoop
 from islands.engine.island import Island

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms.algorithm import Algorithm, CompiledSteps
-from islands.algorithms.archive import keep_best
-from islands.algorithms.policies import REPLACEMENTS, SELECTIONS
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.algorithm import Algorithm, CompiledSteps
+from islands.algorithms.core.policies import REPLACEMENTS, SELECTIONS
+from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.fronts.archive import keep_best
 from islands.engine import diversity
 from islands.engine.compiled_loop import CompiledLoop, claim
 from islands.engine.messages import Arrival, Evaluated, Mail, Mishap, Report, Stamp

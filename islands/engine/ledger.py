@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.algorithms import indicators
-from islands.algorithms.archive import keep_best
-from islands.algorithms.ordering import merit
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.ordering import merit
+from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.fronts import indicators
+from islands.algorithms.fronts.archive import keep_best
 from islands.engine import diversity
 from islands.engine.messages import Report
 from islands.problems.kernels import Floats

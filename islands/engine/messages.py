@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.solutions import Solutions
 from islands.problems.kernels import Floats, Ints
 
 Stamp = tuple[int, int]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms.ordering import merit
+from islands.algorithms.core.ordering import merit
 from islands.engine.ledger import Round
 from islands.engine.messages import Report
 from islands.engine.shares import Shares

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from islands.algorithms.state import Stateful
+from islands.algorithms.core.state import Stateful
 from islands.problems.kernels import Floats, Ints
 
 MEMORY = 0.7  # the part of an island's credit that outlives an epoch

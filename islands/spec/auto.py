@@ -7,7 +7,7 @@ which kind is at hand. docs/auto.md gives the rules as a table.
 import math
 from typing import Any, NamedTuple
 
-from islands.algorithms.cmaes.strategy import CORRELATED_UP_TO
+from islands.algorithms.optimisers.cmaes.strategy import CORRELATED_UP_TO
 from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Space
 from islands.spec.model import IslandGroup

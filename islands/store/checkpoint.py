@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.solutions import Solutions
 from islands.engine.ledger import Quality
 from islands.engine.messages import Arrival, Evaluated, Mishap, Report
 from islands.problems.errors import InputError

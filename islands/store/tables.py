@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.solutions import Solutions
 from islands.engine.ledger import Round
 from islands.engine.messages import Mishap, Report
 from islands.problems.kernels import Floats

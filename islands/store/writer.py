@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from islands.algorithms.solutions import Solutions
+from islands.algorithms.core.solutions import Solutions
 from islands.engine.coordinator import Coordinator, Outlook
 from islands.engine.ledger import Round
 from islands.problems.errors import InputError

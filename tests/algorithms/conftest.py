@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from islands.algorithms.archive import keep_best
-from islands.algorithms.policies import replace_worst
+from islands.algorithms.core.policies import replace_worst
+from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.fronts.archive import keep_best
 from islands.algorithms.recipe import Recipe
-from islands.algorithms.solutions import Solutions
 from islands.problems.problem import Problem, Space
 
 

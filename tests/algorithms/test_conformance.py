@@ -2,7 +2,7 @@ import pytest
 
 from islands.algorithms import catalog
 from islands.algorithms.conformance import CHECKS, Subject
-from islands.algorithms.multiobjective.presets import PRESETS
+from islands.algorithms.optimisers.multiobjective.presets import PRESETS
 
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)

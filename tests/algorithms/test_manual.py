@@ -8,7 +8,7 @@ from typing import Literal, get_args, get_origin
 import pytest
 
 from islands.algorithms.catalog import BUILT_IN
-from islands.algorithms.starts import DESIGNS
+from islands.algorithms.wrappers.starts import DESIGNS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "algorithms.md").read_text(encoding="utf-8")
 SECTIONS = re.split(r"^#+ ", PAGE, flags=re.MULTILINE)

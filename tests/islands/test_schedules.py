@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.algorithms.binary_ga import scale
+from islands.algorithms.optimisers.binary_ga import scale
 
 
 def spec(evals=1010, seed=1, problem=None, algorithm="binary-ga", **options):

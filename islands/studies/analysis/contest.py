@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms import indicators
+from islands.algorithms.fronts import indicators
 from islands.problems.kernels import Floats
 from islands.studies.outcome import Outcome
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.algorithms.indicators import igd
+from islands.algorithms.fronts.indicators import igd
 from islands.launching import plan_of
 
 CONSTRAINED = {

@@ -7,7 +7,7 @@ from islands.migration.topology import TOPOLOGIES, build
 
 IDLE = """
 import numpy as np
-from islands.algorithms.algorithm import Algorithm
+from islands.algorithms.core.algorithm import Algorithm
 
 class Idle(Algorithm):
     '''Searches nothing. Only island 0 starts with the optimum.'''

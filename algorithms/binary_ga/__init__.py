@@ -1,5 +1,0 @@
-"""A genetic algorithm on bit strings, with control of the number of cut points."""
-
-from islands.algorithms.binary_ga.search import BinaryGA
-
-__all__ = ["BinaryGA"]

@@ -1,0 +1,1 @@
+"""The best points seen, and for several objectives their thinning and their quality."""

@@ -1,5 +1,0 @@
-"""Quasi-Newton descent on finite differences, within bounds and constraints."""
-
-from islands.algorithms.local_search.search import LocalSearch
-
-__all__ = ["LocalSearch"]

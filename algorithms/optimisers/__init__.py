@@ -1,0 +1,1 @@
+"""The algorithms themselves. Each is imported only when `catalog.py` is asked for it."""

@@ -1,0 +1,1 @@
+"""Behaviour that any algorithm can be given: another start, and restarts."""

@@ -1,0 +1,37 @@
+"""The base of algorithms that add one behaviour to any other algorithm."""
+
+from islands.algorithms.core.algorithm import Algorithm, Setup
+from islands.algorithms.core.policies import Replacement, Selection
+from islands.algorithms.core.solutions import Solutions
+from islands.problems.kernels import Bools, Floats
+
+
+class Wrapper(Algorithm):
+    """Passes every call to `inner`. A subclass overrides those that it changes."""
+
+    def __init__(self, setup: Setup, inner: Algorithm) -> None:
+        self._setup = setup
+        self.inner = inner
+
+    @property
+    def population(self) -> Solutions:  # type: ignore[override]
+        return self.inner.population
+
+    @property
+    def between_generations(self) -> bool:
+        return self.inner.between_generations
+
+    def ask(self) -> Floats:
+        return self.inner.ask()
+
+    def tell(self, batch: Solutions) -> None:
+        self.inner.tell(batch)
+
+    def begin(self, population: Solutions) -> None:
+        self.inner.begin(population)
+
+    def emigrants(self, count: int, select: Selection) -> Solutions:
+        return self.inner.emigrants(count, select)
+
+    def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
+        return self.inner.immigrate(migrants, replace)
