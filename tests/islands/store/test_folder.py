@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 import islands
@@ -144,5 +145,7 @@ def test_a_run_of_every_released_format_opens_whole_and_goes_on(tmp_path, sample
             table.column_names
         )
     extended = islands.resume(folder, 2 * stored.evals, workers=0)
-    assert extended.f <= stored.f
-    assert extended.history.slice(0, len(stored.history)) == stored.history
+    ended = stored.history.filter(pc.field("epoch") < stored.nit)
+    assert (extended.status, extended.evals) == ("done", 2 * stored.evals)
+    assert len(ended) > 0
+    assert extended.history.slice(0, len(ended)) == ended
