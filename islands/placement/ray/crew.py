@@ -232,6 +232,7 @@ class RayCrew:
         wanted, placement = self._layout, self._placement
         spread = {"num_cpus": 0, "scheduling_strategy": "SPREAD"}
         options = spread if wanted.fans_out else reservation(placement.needs)
+        options["enable_task_events"] = False
         for _ in range(wanted.hosts - sum(s.fans_out == wanted.fans_out for s in self._seats)):
             seat = Seat(_ACTOR.options(**options).remote(), wanted.fans_out)
             call = seat.actor.prepare.remote(self._stored_cargo, placement, seat.fans_out)
@@ -294,7 +295,7 @@ class RayCrew:
             log.warning(text)
 
 
-_ACTOR: Any = ray.remote(enable_task_events=False)(Worker)
+_ACTOR: Any = ray.remote(Worker)
 
 
 def _in_use(holder: Seat | None, island: int) -> bool:

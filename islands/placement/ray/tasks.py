@@ -29,7 +29,7 @@ class Tasks(Generic[Label]):
         # A reference costs more than a few kilobytes. Outside a list, Ray would always fetch it.
         packed = pickle.dumps(function)
         self._cargo = function.key, packed if len(packed) < INLINE else [ray.put(packed)]
-        options = {"max_retries": 0, "max_calls": 0, "enable_task_events": False}
+        options: dict[str, Any] = {"max_retries": 0, "max_calls": 0, "enable_task_events": False}
         self._task = ray.remote(**options, **reservation(needs))(_call)
         self.running: dict[Any, Label] = {}
 
