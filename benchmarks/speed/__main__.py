@@ -33,8 +33,8 @@ CASES = {
     "rastrigin-30": Case("rastrigin", 30, 1500, 1.2, either=True),
     "rastrigin-1000": Case("rastrigin", 1000, 200, 8, ours=tuple(OURS)),
     "rosenbrock-1000": Case("rosenbrock", 1000, 200, 3),
-    "vectorized-30": Case("vectorized", 30, 200, 5, either=True, peers=("pygmo", "scipy")),
-    "per-point-30": Case("per_point", 30, 120, 1.5),
+    "vectorized-30": Case("vectorized", 30, 160, 5, either=True, peers=("pygmo", "scipy")),
+    "per-point-30": Case("per_point", 30, 70, 1.5),
 }
 
 
