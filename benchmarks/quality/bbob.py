@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
 MAIN, SHORT = Setting(10, 100_000), Setting(10, 2000)
 SETTINGS = (MAIN, Setting(5, 50_000), Setting(20, 200_000), SHORT)
-UNSEEN = Setting(10, 100_000, (11, 12, 13))  # never used for tuning
+UNSEEN = Setting(10, 100_000, (11, 12, 13, 14, 15, 16))  # never used for tuning
 
 
 def shares(ledger: Ledger, key: str, optimiser: Optimiser, setting: Setting) -> NDArray[np.float64]:
