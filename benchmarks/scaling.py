@@ -28,11 +28,11 @@ NAP = 0.05
 SPELL = 2.0  # seconds for which one worker is slow
 
 
-def spec(problem: Any, size: tuple[int, int], evals: int, **migration: Any) -> dict[str, Any]:
+def spec(problem: Any, shape: tuple[int, int], evals: int, **migration: Any) -> dict[str, Any]:
     return {
         "seed": 1,
         "problem": {"dim": 10} | problem,
-        "islands": [{"algorithm": "de", "count": size[0], "population": size[1]}],
+        "islands": [{"algorithm": "de", "count": shape[0], "population": shape[1]}],
         "migration": {"topology": "ring"} | migration,
         "stop": {"evals": evals},
     }
