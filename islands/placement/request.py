@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from islands.placement.cpus import usable_cpus
 from islands.problems.errors import InputError
 
-WORTH_RAY = 15.0  # seconds of work left, from which Ray's start-up of about 5 s pays
+WORTH_RAY = 15.0  # seconds of work left, from which starting Ray pays
 DEFAULT_WAIT = 60.0
 
 
