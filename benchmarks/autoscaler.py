@@ -52,8 +52,8 @@ def autoscaling_head(folder: Path, v2: bool) -> Iterator[Callable[[], int]]:
     from ray._private.parameter import RayParams
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
-    from islands.placement.environment import environment
-    from islands.placement.ray import guard
+    from islands.cluster.environment import environment
+    from islands.cluster.ray import guard
 
     resources = {"CPU": 1, "object_store_memory": 10**8}
     kinds = {"worker": {"resources": resources, "node_config": {}, "max_workers": MOST_NODES}}

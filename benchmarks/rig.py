@@ -9,8 +9,8 @@ import ray
 from ray.cluster_utils import Cluster
 
 from islands import Result
-from islands.placement.environment import environment
-from islands.placement.ray import guard
+from islands.cluster.environment import environment
+from islands.cluster.ray import guard
 
 
 @contextmanager

@@ -25,12 +25,12 @@ import islands
 from benchmarks.speed import models
 from benchmarks.speed.processes import launch, timed
 from benchmarks.verdict import conclude
-from islands.driver import Driver
-from islands.launching import plan_of
-from islands.opening import claiming, new_run
-from islands.placement.ray.session import session
-from islands.placement.request import Placement
-from islands.running import NO_CALLBACKS
+from islands.cluster.ray.session import session
+from islands.cluster.request import Placement
+from islands.run.driver import Driver
+from islands.run.launching import plan_of
+from islands.run.opening import claiming, new_run
+from islands.run.running import NO_CALLBACKS
 
 NAP = 0.05
 SPELL = 2.0  # seconds for which one worker is slow

@@ -15,9 +15,9 @@ from scipy.stats import kendalltau, rankdata
 
 import islands
 from islands.cli import console, studying
+from islands.cluster.cpus import usable_cpus
+from islands.cluster.request import Placement
 from islands.migration.topology import build
-from islands.placement.cpus import usable_cpus
-from islands.placement.request import Placement
 from islands.reports import drawing, network
 from islands.studies.running import Campaign, design_of
 

@@ -14,8 +14,8 @@ from islands.problems.user.calling.further import FOLDER, RESIDUALS
 from islands.problems.user.problem import UserProblem
 from islands.problems.user.programs import remains
 from islands.problems.user.programs.outputs import tail
+from islands.results.result import load
 from islands.spec.plan import Plan
-from islands.store.result import load
 from islands.text.words import counted, duration, exact
 
 LINES_SHOWN = 20

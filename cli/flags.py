@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from islands.placement.request import Placement
+from islands.cluster.request import Placement
 from islands.problems.errors import InputError
 
 
@@ -70,6 +70,6 @@ def parse_resources(text: str | None) -> dict[str, float] | None:
 def prepare(placement: Placement) -> None:
     """Call it before the slow imports, so that Ray starts meanwhile."""
     if placement.starts_on_ray:
-        from islands.placement.ray import early
+        from islands.cluster.ray import prestart
 
-        early.start(placement)
+        prestart.start(placement)

@@ -6,7 +6,7 @@ import textwrap
 from typing import TextIO
 
 from islands.cli import console
-from islands.placement.request import Placement
+from islands.cluster.request import Placement
 from islands.problems.errors import RunError
 from islands.progress.displays import displaying
 from islands.store.descriptions import to_json

@@ -5,8 +5,8 @@ import shlex
 import numpy as np
 
 from islands.cli.console import printable
-from islands.store.overview import overview
-from islands.store.result import Result
+from islands.results.overview import overview
+from islands.results.result import Result
 from islands.text.sheets import Column, Row, Sheet, column
 from islands.text.words import count, exact, number, short_name
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from islands.cli.console import reserve_stdout, say
 from islands.cli.summary import describe
-from islands.running import Failed, Interrupted
+from islands.results.result import Result
+from islands.run.running import Failed, Interrupted
 from islands.store.descriptions import to_json
-from islands.store.result import Result
 
 
 def watch(run: Callable[..., Result], as_json: bool) -> None:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from islands import problems
-    from islands.launching import launch, resume
     from islands.optimize import Search, minimize
     from islands.problems.errors import InputError, RunError
     from islands.reports.writing import figures, report
+    from islands.results.result import Result, load
+    from islands.run.launching import launch, resume
     from islands.schedules import learn_schedule
     from islands.spec.model import Spec
-    from islands.store.result import Result, load
     from islands.studies.result import Study, load_study
     from islands.studies.running import study
 
@@ -39,19 +39,19 @@ __all__ = [
 
 _HOMES = {
     "InputError": "problems.errors",
-    "Result": "store.result",
+    "Result": "results.result",
     "RunError": "problems.errors",
     "Search": "optimize",
     "Spec": "spec.model",
     "Study": "studies.result",
     "figures": "reports.writing",
-    "launch": "launching",
+    "launch": "run.launching",
     "learn_schedule": "schedules",
-    "load": "store.result",
+    "load": "results.result",
     "load_study": "studies.result",
     "minimize": "optimize",
     "report": "reports.writing",
-    "resume": "launching",
+    "resume": "run.launching",
     "study": "studies.running",
 }
 

@@ -4,7 +4,7 @@ import logging
 
 from islands.engine.evaluator import SLOW
 from islands.engine.trials import Finished
-from islands.running import Run
+from islands.run.running import Run
 
 SETTLED = 2.0  # seconds of search before the first look
 IDLE = 0.5  # the share of workers at work, below which a search is too narrow for them

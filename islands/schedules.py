@@ -13,9 +13,9 @@ import numpy as np
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.optimisers.binary_ga import BinaryGA
 from islands.algorithms.recipe import Recipe
-from islands.launching import SpecLike, plan_of
 from islands.problems.errors import InputError, RunError
 from islands.problems.problem import Problem
+from islands.run.launching import SpecLike, plan_of
 
 
 def learn_schedule(spec: SpecLike, *, runs: int = 10, phases: int = 20) -> list[int]:

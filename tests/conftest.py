@@ -4,7 +4,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from islands.placement.request import ray_is_running
+from islands.cluster.request import ray_is_running
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -68,7 +68,7 @@ def until(condition, seconds=120):
 def report_text(result):
     """A run's page without its figures, which take seconds."""
     from islands.reports import run_page
-    from islands.store.traces import Trace
+    from islands.results.traces import Trace
 
     return run_page.render(trace := Trace(result), run_page.tables(trace), {})
 

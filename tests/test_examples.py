@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import differences
-from islands.launching import plan_of, start
-from islands.placement.request import Placement
+from islands.cluster.request import Placement
+from islands.run.launching import plan_of, start
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 needs_ngspice = pytest.mark.skipif(

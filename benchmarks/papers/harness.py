@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import islands
 
 if TYPE_CHECKING:
-    from islands.store.result import Result
+    from islands.results.result import Result
 
 Figure = float | str | None
 

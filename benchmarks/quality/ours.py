@@ -4,8 +4,8 @@ from typing import Any
 
 import islands
 from benchmarks.quality.tally import Tally
-from islands.launching import plan_of
-from islands.store.result import Result
+from islands.results.result import Result
+from islands.run.launching import plan_of
 
 MECHANISMS = ("migration", "restarts", "budget sharing", "fixed shares")
 NO_RESTARTS = {"cma-es": {"restarts": "none"}, "local-search": {"restarts": False}}

@@ -49,9 +49,9 @@ awk -v x="$1" -v y="$2" 'BEGIN {{ printf "%.17g\\n", x * x + y * y }}'
 """
 OFFERS = """
 import json, ray
-from islands.placement.ray.session import session
-from islands.placement.request import Placement
-from islands.placement.width import evaluations_at_once
+from islands.cluster.ray.session import session
+from islands.cluster.request import Placement
+from islands.cluster.width import evaluations_at_once
 
 widths = [evaluations_at_once(Placement(address="slurm", resources=r)) for r in ({}, {"CPU": 2})]
 with session(Placement(address="slurm")):

@@ -7,7 +7,7 @@ from time import process_time
 
 import ray
 
-from islands.placement.ray import guard
+from islands.cluster.ray import guard
 
 
 @ray.remote(num_cpus=1)

@@ -12,7 +12,7 @@ from islands.problems.errors import InputError, RunError
 def check(spec: Annotated[Path, Argument(metavar="SPEC.toml")], sets: flags.Sets = None) -> None:
     """Evaluate one point, x0 or else the middle of the box, and show what happened."""
     from islands.cli.checking import try_one_point
-    from islands.launching import plan_of
+    from islands.run.launching import plan_of
     from islands.spec.overrides import parse_setting
 
     try:

@@ -21,7 +21,7 @@ def export(
     force: Annotated[bool, Option("--force", help="Replace files in --out.")] = False,
 ) -> None:
     """Write the tables of a run or a study as CSV or Parquet, and list the files."""
-    from islands.store.export import export_tables
+    from islands.results.export import export_tables
 
     for path in export_tables(folder, kind, tables or (), out, force):
         print(printable(str(path)))

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
 from islands.cli.folders import fresh_folder
-from islands.placement.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError
 
 
@@ -65,8 +65,8 @@ def launch(
     if as_json:
         reserve_stdout()  # a model may print as soon as it is imported
     from islands.cli.watching import watch
-    from islands.launching import plan_of, start
-    from islands.opening import seen_from
+    from islands.run.launching import plan_of, start
+    from islands.run.opening import seen_from
     from islands.spec.overrides import parse_setting
 
     given = {

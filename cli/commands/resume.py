@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
-from islands.placement.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT, Placement
 
 
 def resume(
@@ -30,6 +30,6 @@ def resume(
     if as_json:
         reserve_stdout()
     from islands.cli.watching import watch
-    from islands.launching import carry_on
+    from islands.run.launching import carry_on
 
     watch(partial(carry_on, folder, evals, None, force, placement), as_json)

@@ -18,7 +18,7 @@ def show(folder: Annotated[Path, Argument(metavar="DIR")], as_json: flags.Json =
         show_study(folder, as_json)
         return
     from islands.cli.summary import describe, describe_islands
-    from islands.store.result import load
+    from islands.results.result import load
 
     result = load(folder)
     if as_json:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
-from islands.placement.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT, Placement
 from islands.problems.errors import InputError
 
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from islands.launching import Folder, plan_of, start
-from islands.opening import seen_from
+from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
 from islands.optimize import scipy_style
-from islands.placement.request import DEFAULT_WAIT, Placement, Workers
 from islands.problems.errors import InputError, unknown
-from islands.running import Callbacks
+from islands.results.result import Result
+from islands.run.launching import Folder, plan_of, start
+from islands.run.opening import seen_from
+from islands.run.running import Callbacks
 from islands.spec.plan import Plan
 from islands.spec.problem.section import ProblemSpec
-from islands.store.result import Result
 
 _SPEC_KEYS = {
     "algorithm": "islands.algorithm",

@@ -14,7 +14,7 @@ from islands.problems.errors import InputError, look_up
 from islands.problems.kernels import Floats
 from islands.problems.user.code.constraints import is_scipys
 from islands.problems.user.code.foreign import adapter_for
-from islands.running import Callback, Callbacks, Progress
+from islands.run.running import Callback, Callbacks, Progress
 from islands.spec.problem.section import ProblemSpec
 
 _TUNING = ("strategy", "mutation", "recombination")

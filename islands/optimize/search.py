@@ -13,22 +13,22 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
-from islands import opening
+from islands.cluster.process import Threads
 from islands.engine.host import Host
 from islands.engine.trials import Finished, Trials
-from islands.launching import Folder
 from islands.optimize.keywords import PLACEMENT, planned
-from islands.placement.process import Threads
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
 from islands.problems.user.calling.returns import NUMBERS
 from islands.problems.user.problem import UserProblem
-from islands.running import NO_CALLBACKS, Callbacks, Run
+from islands.results.result import Result
+from islands.run import opening
+from islands.run.launching import Folder
+from islands.run.running import NO_CALLBACKS, Callbacks, Run
 from islands.spec.problem.section import is_in_memory
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
 from islands.store.objective import ASK_AND_TELL
-from islands.store.result import Result
 
 _OF_AN_OBJECTIVE = ("func", "function", "name", "command", "vectorized", "timeout", "isolate")
 _NOT_TAKEN = {*_OF_AN_OBJECTIVE, *PLACEMENT, "retries", "on_error", "constraints_first", "progress"}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from islands.algorithms.core.ordering import merit
 from islands.engine.messages import Status
 from islands.progress.displays import Display, Reading
-from islands.running import Run
+from islands.run.running import Run
 from islands.spec.plan import ENDLESS
 from islands.text.words import duration, exact, per_second, short_name
 

@@ -11,7 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from islands.migration.graphs import lattice_shape
 from islands.problems.kernels import Floats, Ints
 from islands.reports.drawing import count_ticks
-from islands.store.traces import Flow
+from islands.results.traces import Flow
 
 FLOW_COLOURS = LinearSegmentedColormap.from_list("flow", ["#d3d8df", "#7b8798", "#141b26"])
 _ARROWS = 160  # beyond so many edges, or islands for numbers, they would be a blur

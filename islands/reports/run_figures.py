@@ -13,8 +13,8 @@ from matplotlib.ticker import PercentFormatter
 from islands.problems.kernels import Floats
 from islands.reports import drawing, network
 from islands.reports.drawing import FAINT, INK, Picture
+from islands.results.traces import Trace, numbers, spaced
 from islands.store import columns
-from islands.store.traces import Trace, numbers, spaced
 from islands.text.words import short_name
 
 _POINTS = 500  # of a line

@@ -11,10 +11,10 @@ from islands.problems.kernels import Floats
 from islands.problems.user.calling.further import RESIDUALS
 from islands.reports import drawing
 from islands.reports.drawing import FAINT, INK, Picture
+from islands.results.overview import by_coordinate
+from islands.results.result import Result
+from islands.results.traces import Trace, numbers, spaced
 from islands.store import columns
-from islands.store.overview import by_coordinate
-from islands.store.result import Result
-from islands.store.traces import Trace, numbers, spaced
 from islands.text.sheets import Column, Sheet, column, text_column
 from islands.text.words import spelt_out
 

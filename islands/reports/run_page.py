@@ -9,12 +9,12 @@ import numpy as np
 from islands.reports import page, run_findings
 from islands.reports.drawing import Picture, embedded
 from islands.reports.page import Html
+from islands.results.overview import uncertainty
+from islands.results.result import Result
+from islands.results.traces import Trace
 from islands.store import columns
 from islands.store.kept import KEPT
-from islands.store.overview import uncertainty
-from islands.store.result import Result
 from islands.store.tables import outputs_by_name
-from islands.store.traces import Trace
 from islands.text.sheets import Column, Sheet, column, text_column
 from islands.text.words import count, counted, number, percent, short_name, spelt_out
 

@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from islands.problems.kernels import Floats
 from islands.reports import drawing, network
 from islands.reports.drawing import FAINT, INK, SOFT, Picture, label
-from islands.store.traces import Flow, spaced
+from islands.results.traces import Flow, spaced
 from islands.studies.analysis import statistics
 from islands.studies.analysis.comparison import Comparison
 from islands.studies.analysis.contest import Contest, front

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from islands.problems.errors import InputError, unknown
+from islands.results.result import Result, load
+from islands.results.traces import Trace
 from islands.store.files import make_folder, write_atomically
 from islands.store.info import holds_study
-from islands.store.result import Result, load
-from islands.store.traces import Trace
 from islands.studies.result import Study, load_study
 from islands.text.sheets import Sheet
 

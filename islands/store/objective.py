@@ -8,12 +8,12 @@ from typing import Any
 
 from islands.problems.errors import InputError
 from islands.problems.problem import Problem
+from islands.results.result import Result
 from islands.spec.files.relocation import Move, project_folder, relative
 from islands.spec.problem.section import ProblemSpec, is_in_memory
 from islands.store.checkpoint import Checkpoints
 from islands.store.data_files.watching import changed, recorded
 from islands.store.descriptions import to_json
-from islands.store.result import Result
 
 ASK_AND_TELL = "ask and tell"  # the name of a `Search`'s problem, whose objective nobody can see
 _DECIDING = (

@@ -11,6 +11,7 @@ from islands.algorithms.core.solutions import Solutions
 from islands.engine.reuse import Reused
 from islands.problems.errors import InputError
 from islands.problems.problem import Problem
+from islands.results.result import Result, load
 from islands.spec.files.tables import Sheet, from_arrow, read_sheet
 from islands.spec.files.text import legible
 from islands.spec.problem.headers import Headers
@@ -18,7 +19,6 @@ from islands.spec.problem.known_values import Known, known_values
 from islands.spec.problem.section import ProblemSpec
 from islands.store import objective
 from islands.store.findings import encoding_of
-from islands.store.result import Result, load
 
 _COLUMNS = ("x", "params", "f", "constraints", "outputs")
 

@@ -18,6 +18,7 @@ from islands.engine.history import Epoch
 from islands.engine.messages import Folder
 from islands.engine.trials import Trials
 from islands.problems.errors import InputError
+from islands.results.result import Result, snapshot
 from islands.spec.plan import Plan
 from islands.store import findings, objective
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
@@ -27,7 +28,6 @@ from islands.store.identity import Identity
 from islands.store.info import FORMAT, INFO, STUDY_INFO, versions, write_info
 from islands.store.journal import JOURNALS, Entry, Journal
 from islands.store.kept import KeptFolders
-from islands.store.result import Result, snapshot
 from islands.store.same_spec import described
 from islands.store.streams import Stream, stored_batches
 from islands.store.tables import Rows, outputs_column

@@ -17,6 +17,7 @@ from islands.problems.fields import Count, Whole, refuse_grouping
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
 from islands.problems.problem import Problem
+from islands.results.result import load
 from islands.spec import overrides
 from islands.spec.files.paths import absolute_paths
 from islands.spec.model import Spec
@@ -24,7 +25,6 @@ from islands.spec.plan import ENDLESS, Plan, resolve
 from islands.spec.problem.building import build
 from islands.spec.problem.section import ProblemSpec
 from islands.store.descriptions import to_json
-from islands.store.result import load
 from islands.studies.cells import Cell, Code, continued, in_memory, stored_spec
 from islands.studies.factors import Factor, Level, read_factors
 

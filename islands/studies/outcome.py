@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from islands.problems.kernels import Floats, Ints
+from islands.results.result import Result
+from islands.results.traces import Trace, spaced
 from islands.store import columns
-from islands.store.result import Result
-from islands.store.traces import Trace, spaced
 
 CURVE_POINTS = 60
 _NO_FLOATS, _NO_INTS = np.zeros(0).copy, np.zeros(0, np.int64).copy

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from islands.problems.errors import InputError, look_up
 from islands.problems.kernels import Floats
+from islands.results.result import MANY_FAILURES
 from islands.store.lock import FolderLock
-from islands.store.result import MANY_FAILURES
 from islands.studies import store
 from islands.studies.analysis.contest import Contest, hypervolume, reference_point
 from islands.studies.outcome import Outcome

@@ -10,15 +10,17 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
-from islands.driver import run_plan
+from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
+from islands.cluster.width import evaluations_at_once
 from islands.engine.outage import STOPPED_WORKING
+from islands.executors.jobs import run_jobs
 from islands.migration.metrics import Metrics, measure, replayed
 from islands.migration.topology import Topology
-from islands.placement.jobs import run_jobs
-from islands.placement.request import DEFAULT_WAIT, Placement, Workers
-from islands.placement.width import evaluations_at_once
 from islands.problems.errors import InputError, RunError
 from islands.progress.displays import displaying
+from islands.results.result import Result
+from islands.results.traces import Trace
+from islands.run.driver import run_plan
 from islands.spec import overrides
 from islands.spec.errors import about
 from islands.spec.files.reading import read_spec
@@ -27,9 +29,7 @@ from islands.store.data_files.watching import DataFiles, Digests, changed, recor
 from islands.store.files import make_folder
 from islands.store.info import INFO, holds_study, versions
 from islands.store.lock import FolderLock
-from islands.store.result import Result
 from islands.store.same_spec import changed_keys
-from islands.store.traces import Trace
 from islands.studies import store
 from islands.studies.cells import Cell
 from islands.studies.design import Design, budget

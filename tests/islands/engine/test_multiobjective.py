@@ -6,7 +6,7 @@ import pytest
 
 import islands
 from islands.algorithms.fronts.indicators import igd
-from islands.launching import plan_of
+from islands.run.launching import plan_of
 
 CONSTRAINED = {
     "seed": 1,

@@ -7,7 +7,7 @@ import pytest
 
 import islands
 from islands.problems.errors import InputError
-from islands.store.overview import overview
+from islands.results.overview import overview
 
 BOX = [(-5, 5)] * 3
 

@@ -168,8 +168,8 @@ def test_libraries_that_load_late_get_one_thread_unless_the_user_says(monkeypatc
 
 
 def test_a_users_function_is_never_called_in_parallel_unasked(monkeypatch, caplog):
-    monkeypatch.setattr("islands.driver.WORTH_RAY", 0)
-    monkeypatch.setattr("islands.driver.usable_cpus", lambda: 2)
+    monkeypatch.setattr("islands.run.driver.WORTH_RAY", 0)
+    monkeypatch.setattr("islands.run.driver.usable_cpus", lambda: 2)
     callers = set()
 
     def slow(x):

@@ -2,10 +2,10 @@
 
 from types import SimpleNamespace
 
-from islands.launching import plan_of
-from islands.opening import new_run
 from islands.progress.gauge import Gauge
-from islands.running import NO_CALLBACKS
+from islands.run.launching import plan_of
+from islands.run.opening import new_run
+from islands.run.running import NO_CALLBACKS
 from tests.support import small
 
 

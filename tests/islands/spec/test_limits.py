@@ -2,7 +2,7 @@ import pytest
 
 import islands
 from islands import InputError
-from islands.launching import plan_of
+from islands.run.launching import plan_of
 from islands.spec import limits
 from islands.spec.files.reading import read_spec
 from tests.support import write

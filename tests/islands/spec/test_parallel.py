@@ -4,7 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import islands
-from islands.launching import plan_of
+from islands.run.launching import plan_of
 from islands.spec.plan import resolve
 
 SPHERE = {"problem": {"name": "sphere", "dim": 3}, "stop": {"evals": 200}}

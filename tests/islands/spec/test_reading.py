@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import islands
 from islands import InputError
-from islands.launching import plan_of
+from islands.run.launching import plan_of
 from islands.spec.files.edges import read_edges
 from islands.spec.files.reading import read_spec
 from islands.spec.files.writing import to_toml

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import islands
 from islands import InputError
+from islands.results.export import export_tables
 from islands.spec.files.reading import read_spec
 from islands.spec.files.writing import to_toml
 from islands.spec.overrides import apply, parse_setting
 from islands.spec.problem.building import build
 from islands.spec.problem.section import ProblemSpec
-from islands.store.export import export_tables
 
 TRAPS = [
     "length [mm]", "width [mm]", "x", "x0", "x[0]", "X", "f", "F", "f[0]", "a", "A", "a ", "a.b",

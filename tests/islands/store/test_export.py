@@ -6,7 +6,7 @@ import pytest
 
 import islands
 from islands import InputError
-from islands.store.export import export_tables
+from islands.results.export import export_tables
 from islands.text.sheets import as_text
 
 TEXTS = ["=1+1", "007", "1-2", "Sep-2", "TRUE", 'größer, "als"']

@@ -7,7 +7,7 @@ from scipy.optimize import curve_fit
 import islands
 from benchmarks.rig import differences
 from islands import Search, minimize
-from islands.store.overview import overview
+from islands.results.overview import overview
 from tests.support import report_text
 
 T = np.linspace(0, 4, 30)

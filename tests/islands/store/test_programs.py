@@ -10,10 +10,10 @@ import pytest
 import islands
 from benchmarks.rig import differences
 from islands import RunError
-from islands.launching import plan_of, start
-from islands.placement.request import Placement
+from islands.cluster.request import Placement
+from islands.results.export import export_tables
+from islands.run.launching import plan_of, start
 from islands.store import kept
-from islands.store.export import export_tables
 from tests.support import report_text, small, write
 
 SOLVER = """

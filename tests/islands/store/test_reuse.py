@@ -10,7 +10,7 @@ import pytest
 import islands
 from benchmarks.rig import differences
 from islands import InputError, Search, minimize
-from islands.store.export import export_tables
+from islands.results.export import export_tables
 from tests.support import answer, flags, small, write
 
 BOX = [(-5, 5)] * 2

@@ -11,7 +11,7 @@ import pytest
 
 import islands
 from islands import InputError, RunError
-from islands.placement.request import Placement
+from islands.cluster.request import Placement
 from islands.studies.running import Campaign, design_of
 from tests.support import write
 
@@ -185,8 +185,8 @@ def test_equal_searches_are_equal_whatever_their_interval():
 
 
 def test_a_users_function_stays_in_this_process_unless_asked(monkeypatch, caplog):
-    monkeypatch.setattr("islands.placement.jobs.WORTH_RAY", 0)
-    monkeypatch.setattr("islands.placement.jobs.usable_cpus", lambda: 2)
+    monkeypatch.setattr("islands.executors.jobs.WORTH_RAY", 0)
+    monkeypatch.setattr("islands.executors.jobs.usable_cpus", lambda: 2)
     problem = {"function": lambda x: os.getpid(), "bounds": [(0, 1)]}
     found = islands.study(spec(problem=problem, stop={"evals": 24}), progress=False)
     assert set(found.runs["f"].to_pylist()) == {os.getpid()}

@@ -1,0 +1,1 @@
+"""Where the work may run: CPUs, Slurm, and starting or joining Ray."""

@@ -1,0 +1,12 @@
+"""Starting or joining Ray."""
+
+import os
+
+REAL_HOME = "ISLANDS_REAL_HOME"
+
+# Under `uv run`, Ray would upload the working directory, data and all. It reads this on import.
+os.environ.setdefault("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
+
+# A worker of the embedded Ray inherits the guard's private HOME, and imports this package first.
+if REAL_HOME in os.environ:
+    os.environ["HOME"] = os.environ.pop(REAL_HOME)

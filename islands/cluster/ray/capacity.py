@@ -1,0 +1,151 @@
+"""What room a cluster has for evaluations, and waiting for some.
+
+An autoscaler adds nodes for the actors and tasks that wait, so those are our request to it. Unlike
+`request_resources`, they replace no other job's request, and end with the driver however that ends.
+"""
+
+import json
+import logging
+from collections.abc import Callable, Mapping
+from time import perf_counter
+from typing import Any
+
+import ray
+from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
+from ray.experimental.internal_kv import _internal_kv_get, internal_kv_get_gcs_client
+
+from islands.cluster.request import DEFAULT_WAIT, Placement, callers_ray, describe
+from islands.problems.errors import RunError
+
+LONGEST_SILENCE = 20.0  # seconds for which a run waits without a word
+
+log = logging.getLogger("islands")
+
+
+class WaitLimit:
+    """Says what a run without workers waits for, and ends it when that takes too long."""
+
+    def __init__(self, placement: Placement) -> None:
+        self._placement = placement
+        self._since = perf_counter()
+        self._said = False
+
+    def check(self, room: int, working: bool) -> None:
+        """`room` is the cluster's capacity, and `working` whether we have any of it."""
+        if room and working:
+            self._since, self._said = perf_counter(), False
+            return
+        wanted = f"a {'node with' if not room else 'free'} {describe(self._placement.needs)}"
+        # Where there is room, the workers may merely be starting.
+        limit = max(self._placement.wait, DEFAULT_WAIT if room else 0)
+        waited = perf_counter() - self._since
+        if not self._said and (not room or waited > LONGEST_SILENCE):
+            self._said = True
+            log.info("Waiting up to %g s for %s.", limit, wanted)
+        if waited > limit:
+            raise RunError(f"gave up after waiting {limit:g} s for {wanted}; --wait sets that time")
+
+
+class QueueWatch:
+    """Says when a run's tasks seem to wait behind other jobs, and finds when they are lost.
+
+    Ray tells how many tasks wait, but not whose. So this never ends a run.
+    """
+
+    def __init__(self, placement: Placement) -> None:
+        self._needs, self._quiet = placement.needs, min(placement.wait, LONGEST_SILENCE)
+        self._evals, self._since, self._said = 0, perf_counter(), False
+        self._dead_before, self._patience = _dead_nodes(), LONGEST_SILENCE
+
+    def check(self, evals: int, tasks: int) -> None:
+        """The run has made so many evaluations, and has so many tasks with Ray."""
+        if evals != self._evals or not tasks:
+            if self._said:
+                log.info("Evaluations go on.")
+            self._evals, self._since, self._said = evals, perf_counter(), False
+        waited = perf_counter() - self._since
+        if not self._said and waited > self._quiet and _queued(self._needs) >= tasks > 0:
+            self._said = True
+            log.info(
+                "No evaluation has ended for %.0f s. Other jobs use the cluster, so ours wait "
+                "their turn for a free %s.", waited, describe(self._needs),
+            )  # fmt: skip
+
+    def tasks_are_lost(self) -> bool:
+        """Whether a node has died, and no task has run on another since the last evaluation.
+
+        If it lost power, Ray takes 7 minutes to fail its tasks, and may go on sending it new ones.
+        """
+        if perf_counter() - self._since < self._patience or _dead_nodes() <= self._dead_before:
+            return False
+        whole, free = ray.cluster_resources(), ray.available_resources()
+        if not any(free.get(name, 0) >= whole.get(name, 0) > 0 for name in self._needs):
+            return False
+        self._since = perf_counter()
+        self._patience *= 2  # an objective that waits for Ray itself holds no CPU meanwhile
+        return True
+
+
+class _Claim:
+    """An actor that only waits for its resources. Unlike a task, it can be withdrawn safely."""
+
+    def granted(self) -> None:
+        pass
+
+
+def await_room(placement: Placement, signalled: Callable[[], bool] = bool, claims: int = 1) -> None:
+    """Return once an evaluation could start, and meanwhile ask for room for so many."""
+    needs, free = placement.needs, ray.available_resources()
+    if capacity(needs) and all(free.get(name, 0) >= amount for name, amount in needs.items()):
+        return
+    kind: Any = ray.remote(**reservation(needs))(_Claim)
+    actors, wait_limit = [kind.remote() for _ in range(claims)], WaitLimit(placement)
+    try:
+        calls = [actor.granted.remote() for actor in actors]
+        while not (signalled() or ray.wait(calls, timeout=0.25)[0]):
+            wait_limit.check(capacity(needs), working=False)
+    finally:
+        for actor in actors:
+            ray.kill(actor)
+
+
+def capacity(needs: Mapping[str, float]) -> int:
+    """How many evaluations fit on the cluster's living nodes at once."""
+    return sum(
+        min(int(node["Resources"].get(name, 0) / amount + 1e-9) for name, amount in needs.items())
+        for node in ray.nodes()
+        if node["Alive"]
+    )
+
+
+def may_grow(placement: Placement) -> bool:
+    """Whether an autoscaler runs."""
+    if placement.cluster in (None, "slurm") and not callers_ray():
+        return False
+    from ray.autoscaler.v2.utils import is_autoscaler_v2
+
+    if is_autoscaler_v2(fetch_from_server=True):
+        return True
+    status = json.loads(_internal_kv_get(DEBUG_AUTOSCALING_STATUS) or "{}")
+    kinds = status.get("autoscaler_report", {}).get("active_nodes", ())
+    return any(not kind.startswith("node_") for kind in kinds)  # a fixed cluster's stand-ins
+
+
+def reservation(needs: Mapping[str, float]) -> dict[str, Any]:
+    """`needs` as the options of a task or an actor."""
+    custom = dict(needs)
+    named = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}
+    options = {option: custom.pop(name) for name, option in named.items() if name in custom}
+    return options | {"resources": custom}
+
+
+def _dead_nodes() -> set[str]:
+    return {node["NodeID"] for node in ray.nodes() if not node["Alive"]}
+
+
+def _queued(needs: Mapping[str, float]) -> int:
+    """How many tasks and actors, of any job, wait for these resources."""
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    waiting = get_cluster_resource_state(internal_kv_get_gcs_client()).pending_resource_requests
+    return sum(it.count for it in waiting if dict(it.request.resources_bundle) == needs)

@@ -1,0 +1,45 @@
+"""How many evaluations a placement can run at once, known before a run is planned."""
+
+from collections.abc import Callable
+from functools import partial
+
+from islands.cluster import slurm
+from islands.cluster.request import Placement, callers_ray
+from islands.spec.model import Spec
+
+
+def counter_for(spec: Spec, placement: Placement | None) -> Callable[[], int] | None:
+    """What `resolve` needs, if `spec` is to be as wide as the placement.
+
+    With a seed that must be asked for, so that a seed keeps its result on any workers.
+    """
+    if placement is None:
+        return None
+    asked = placement.workers or placement.cluster or placement.cpus or placement.resources
+    wide = spec.parallel == "all" or (spec.seed is None and asked)
+    return partial(evaluations_at_once, placement) if wide else None
+
+
+def evaluations_at_once(placement: Placement) -> int:
+    """At least 1. Raises as a run would, if the placement cannot work.
+
+    On a cluster that is not ours, `workers` counts even beyond its nodes, as it may grow.
+    """
+    if not placement.starts_on_ray:
+        return 1
+    placement.check()
+    needs, limit = placement.needs, placement.workers
+    embedded = not (placement.cluster or callers_ray())
+    if embedded and placement.cpus:
+        limit = None  # `workers` then counts the actors only
+    if placement.cluster == "slurm" and not callers_ray():
+        room = sum(share.room(needs) for share in slurm.allocation())
+    elif embedded and needs.keys() == {"CPU"}:
+        room = int(placement.embedded_cpus / needs["CPU"] + 1e-9)
+    elif limit and not embedded:
+        room = limit
+    else:
+        from islands.cluster.ray.session import full_capacity
+
+        room = full_capacity(placement)
+    return max(1, min(room, limit or room))

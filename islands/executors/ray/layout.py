@@ -1,0 +1,61 @@
+"""How many actors a run gets, and whether they evaluate or fan their batches out."""
+
+import math
+from typing import NamedTuple
+
+from islands.cluster.request import Placement
+from islands.engine.evaluator import SLOW
+from islands.spec.plan import Plan
+
+SLOTS_PER_HOST = 32  # that one actor keeps busy with slow evaluations
+MOST_PENDING = 256  # workers asked for at a time, unless the cluster has that many already
+
+
+class Layout(NamedTuple):
+    hosts: int
+    fans_out: bool
+    slots: int  # evaluations at a time
+    width: int  # tasks at a time for each host
+    share: int  # tasks into which a batch is cut, if that pays
+
+    @property
+    def workers(self) -> int:
+        return self.slots if self.fans_out else self.hosts
+
+
+def choose(
+    plan: Plan, placement: Placement, capacity: int, pace: float | None, grows: bool = False
+) -> Layout:
+    """For a cluster with room for `capacity` evaluations, of `pace` seconds if that is known.
+
+    One that `grows` is given the work that the run could do at once, and adds nodes for that.
+    """
+    limit = None if placement.cpus else placement.workers
+    slots, islands = limit or max(capacity, 1), len(plan.recipes)
+    if grows:
+        slots = max(capacity, min(_usable(plan, pace), capacity + max(capacity, MOST_PENDING)))
+        slots = min(slots, limit or slots)
+    hosts = min(islands, slots, placement.workers or slots)
+    if pace is not None and pace > SLOW:
+        adaptive = plan.spec.migration.shares == "adaptive"
+        uneven = islands % hosts > 0 or len(set(plan.weights)) > 1 or adaptive
+        fans_out = slots > hosts or (slots > 1 and uneven)
+    else:  # a first population must not wait for a measurement
+        fans_out = slots > hosts and plan.problem.compiled() is None
+    if fans_out and (pace is None or pace > SLOW):  # a worker passes quickly within one's queue
+        hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST))
+    elif fans_out:  # such hosts reserve no CPU, so Ray would start any number of them
+        hosts = min(hosts, max(capacity, 1))
+    # Ray's own queue hides a task's latency, unless that would take more than we may have.
+    width = math.ceil(limit / hosts) if limit and (grows or limit < capacity) else 2 * slots
+    # Twice an island's part, so that its tasks are queued while another is between two batches.
+    return Layout(hosts, fans_out, slots, width, min(slots, math.ceil(2 * slots / islands)))
+
+
+def _usable(plan: Plan, pace: float | None) -> int:
+    """How many workers the search can keep busy."""
+    quick = plan.problem.compiled() is not None if pace is None else pace <= SLOW
+    if quick:
+        return len(plan.recipes)
+    batches = sum(1 if recipe.listing.serial else recipe.size for recipe in plan.recipes)
+    return min(max(plan.parallel, batches), plan.spec.stop.evals)

@@ -1,0 +1,1 @@
+"""Reading a run, in memory or from its folder. Nothing here writes to one."""

@@ -1,0 +1,1 @@
+"""Opening, driving and finishing a run: the only place that joins the other packages."""
