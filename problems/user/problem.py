@@ -26,9 +26,9 @@ from islands.problems.user.calling.model import (
     INTERRUPTED,
     INVALID,
     REPEATED,
-    Further,
-    Miss,
+    FailedTry,
     Model,
+    RowOutputs,
     ends_batch,
 )
 from islands.problems.user.code.functions import Function
@@ -47,10 +47,10 @@ class Policy:
     timeout: float | None = None
     isolate: bool = False
 
-    def retries_after(self, miss: Miss) -> int:
-        if ends_batch(miss) or miss.reason == REJECTED:
+    def retries_after(self, fault: FailedTry) -> int:
+        if ends_batch(fault) or fault.reason == REJECTED:
             return 0
-        return max(self.retries, self.crash_retries) if miss.status == "crash" else self.retries
+        return max(self.retries, self.crash_retries) if fault.status == "crash" else self.retries
 
 
 @dataclass(slots=True)
@@ -112,7 +112,7 @@ class UserProblem(Problem):
         points, space = self._points(x), self.space
         batch = _Batch(points, np.zeros((len(points), self._width)), [], {})
         for note in self._caller.fill(points, batch.values) if len(points) else ():
-            if isinstance(note, Further):
+            if isinstance(note, RowOutputs):
                 batch.outputs.setdefault(note.row, {}).update(note.outputs)
             elif not self._settle(note, batch):
                 break
@@ -187,52 +187,52 @@ class UserProblem(Problem):
                 return batch.cut(row, RunError(complaint))
         return None
 
-    def _settle(self, first: Miss, batch: _Batch) -> bool:
-        """Retry a missed row as the policy allows, and record its failure. False ends the batch."""
+    def _settle(self, first: FailedTry, batch: _Batch) -> bool:
+        """Retry a failed row as the policy allows, and record its failure. False ends the batch."""
         if first.status == REPEATED:
             batch.retries += 1
             return True
         row, tries = first.row, 0
         point, results = batch.x[row : row + 1], batch.values[row : row + 1]
-        miss = self._judged(first, results[0])
-        while miss and tries < self.policy.retries_after(miss):
+        fault = self._judged(first, results[0])
+        while fault and tries < self.policy.retries_after(fault):
             tries += 1
-            results[:], batch.outputs[row], miss = 0, {}, None
+            results[:], batch.outputs[row], fault = 0, {}, None
             for note in self._caller.fill(point, results):
-                if isinstance(note, Further):
+                if isinstance(note, RowOutputs):
                     batch.outputs[row].update(note.outputs)
                 else:
-                    miss = self._judged(note, results[0])
+                    fault = self._judged(note, results[0])
         batch.retries += tries
-        if miss is None:
+        if fault is None:
             return True
-        if miss.status == INTERRUPTED:
+        if fault.status == INTERRUPTED:
             batch.cut(row, KeyboardInterrupt())
             return False
-        if miss.status != INVALID:
-            batch.failures.append(Failure(row, *miss[1:]))
-            if not self.policy.stop or miss.reason == REJECTED:
+        if fault.status != INVALID:
+            batch.failures.append(Failure(row, *fault[1:]))
+            if not self.policy.stop or fault.reason == REJECTED:
                 return True
-        error = RunError(f"{miss.reason}\nat {self.describe(point)}\n{miss.details}".rstrip())
-        if self.vectorized and miss.status == "nan":  # the rest of the batch is paid for
+        error = RunError(f"{fault.reason}\nat {self.describe(point)}\n{fault.details}".rstrip())
+        if self.vectorized and fault.status == "nan":  # the rest of the batch is paid for
             batch.halt = batch.halt or error
             return True
-        batch.cut(row + (miss.status != INVALID), error)
+        batch.cut(row + (fault.status != INVALID), error)
         return False
 
-    def _judged(self, miss: Miss, results: Floats) -> Miss | None:
+    def _judged(self, fault: FailedTry, results: Floats) -> FailedTry | None:
         """Give a row that is not all finite its reason, or None if it can be used as it is."""
-        if miss.status != "nan" or miss.reason:
-            return miss
+        if fault.status != "nan" or fault.reason:
+            return fault
         space = self.space
         if np.isnan(results).any():
-            return miss._replace(reason="a value is NaN")
+            return fault._replace(reason="a value is NaN")
         row = results[None].copy()
         row[:, : space.objectives] *= self._signs
         if -math.inf in row[0, : space.objectives]:
-            return miss._replace(reason=UNBOUNDED)
+            return fault._replace(reason=UNBOUNDED)
         failed = total_violations(row, space.objectives, space.inequalities, space.tolerance)
-        return miss._replace(reason=REJECTED) if failed or not self._constrained else None
+        return fault._replace(reason=REJECTED) if failed or not self._constrained else None
 
     def describe(self, point: Floats) -> str:
         brief = copy.copy(reprlib.aRepr)

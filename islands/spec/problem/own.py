@@ -14,7 +14,7 @@ from islands.problems.errors import InputError, RunError, look_up
 from islands.problems.problem import Space
 from islands.problems.sources import FileObject
 from islands.problems.user.calling.model import Code, Gate, Model, Part
-from islands.problems.user.calling.returns import KEYS, Layout
+from islands.problems.user.calling.returns import KEYS, ResultColumns
 from islands.problems.user.code.constraints import (
     KINDS,
     Bounded,
@@ -240,7 +240,7 @@ class Builder:
     def _probe(self, code: Code, kind: str) -> dict[str, int]:
         """Call a constraint function at one fixed point, to learn how many values it gives."""
         encoding = self.encoding
-        part = Part(Counted(code, kind), Layout("f", {"f": range(len(KINDS))}))
+        part = Part(Counted(code, kind), ResultColumns("f", {"f": range(len(KINDS))}))
         model = Model([part], encoding, self.spec.vectorized)
         space = Space(encoding.lower, encoding.upper, len(KINDS))
         policy = replace(self.policy, stop=False)
@@ -294,7 +294,7 @@ def _laid_out(shapes: list[tuple[Code, str, dict[str, int]]], space: Space) -> l
                 free[key] += count
         if columns:
             parts.append(
-                Part(code, Layout(bare, columns, tolerance, space.residuals and bare == "f"))
+                Part(code, ResultColumns(bare, columns, tolerance, space.residuals and bare == "f"))
             )
     return parts
 

@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictInt, StrictStr, TypeAdapter, field_validator, model_validator
+from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from islands.problems.bounds import checked_bounds
 from islands.problems.errors import InputError
@@ -18,42 +18,9 @@ from islands.problems.problem import Problem
 from islands.problems.user.variables import Variable
 from islands.spec import limits
 from islands.spec.files.paths import absolute_paths, is_reference
+from islands.spec.problem.outputs import OutputSpec
 
 IN_MEMORY = "in_memory"  # in `run.json`, {IN_MEMORY: its name} stands for a Python object
-
-
-class OutputSpec(Options):
-    """One entry of `[problem.outputs]`."""
-
-    file: str | None = None
-    pattern: str | None = Field(default=None, min_length=1)
-    column: StrictInt | StrictStr | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.pattern is not None and self.column is not None:
-            raise ValueError("has both a pattern and a column; choose one")
-        if self.column == "" or (isinstance(self.column, int) and self.column < 1):
-            raise ValueError(f"columns have a name, or count from 1; got {self.column!r}")
-        try:
-            re.compile(self.pattern or "")
-        except (re.error, OverflowError, RecursionError) as error:
-            raise ValueError(f"{self.pattern!r:.80} is no regular expression: {error}") from None
-        return self
-
-    @field_validator("file")
-    @classmethod
-    def _inside(cls, file: str | None) -> str | None:
-        if file is None:
-            return None
-        if (
-            (path := Path(file)).is_absolute()
-            or ".." in path.parts
-            or not path.parts
-            or "\0" in file
-        ):
-            raise ValueError(f"should name a file inside the program's folder, got {file!r:.80}")
-        return path.as_posix()
 
 
 class ProblemSpec(Options):

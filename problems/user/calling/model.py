@@ -13,14 +13,14 @@ import numpy as np
 
 from islands.problems.sources import users_traceback
 from islands.problems.user.calling.further import Outputs
-from islands.problems.user.calling.returns import NUMBERS, Layout, WrongReturn
+from islands.problems.user.calling.returns import NUMBERS, ResultColumns, WrongReturn
 from islands.problems.user.encoding import Encoding
 from islands.problems.user.packing import pack
 
 if TYPE_CHECKING:
     from islands.problems.kernels import Bools, Floats
 
-# Statuses of a `Miss` that never become those of a failure:
+# Statuses of a `FailedTry` that never become those of a failure:
 INVALID = "invalid"  # a wrong return, which ends the run
 INTERRUPTED = "interrupted"
 REPEATED = "repeated"  # the try was lost with its batch, and the row gets another
@@ -28,7 +28,7 @@ REPEATED = "repeated"  # the try was lost with its batch, and the row gets anoth
 _CAUGHT = (Exception, SystemExit, KeyboardInterrupt)
 
 
-class Miss(NamedTuple):
+class FailedTry(NamedTuple):
     """One failed try at a row."""
 
     row: int
@@ -39,18 +39,18 @@ class Miss(NamedTuple):
     setup: bool = False  # does it look like a fault of the set-up, and not of this point?
 
 
-class Further(NamedTuple):
+class RowOutputs(NamedTuple):
     """Further outputs of a row."""
 
     row: int
     outputs: Outputs
 
 
-Note = Miss | Further
+Note = FailedTry | RowOutputs
 
 
-class Missed(Exception):
-    """Raised with the fields of a `Miss` after its row, by code that stands in for a function."""
+class PointFailed(Exception):
+    """Raised in place of a result, with the fields of a `FailedTry` after its row."""
 
 
 class Code(Protocol):
@@ -84,7 +84,7 @@ class Gate(NamedTuple):
 @dataclass(frozen=True)
 class Part:
     code: Code
-    layout: Layout
+    layout: ResultColumns
     gate: Gate | None = None
 
 
@@ -117,9 +117,9 @@ class Model:
         self.functions  # noqa: B018 (cached)
 
     def fill(self, x: Floats, values: Floats) -> Iterable[Note]:
-        """Write the results into `values`, which holds zeros, and give the misses and outputs.
+        """Write the results into `values`, which holds zeros, and give the failures and outputs.
 
-        Misses come in the order of the rows, each before the next point is tried, so that the
+        Failures come in the order of the rows, each before the next point is tried, so that the
         caller may stop at one and keep all rows before it.
         """
         if self.vectorized:
@@ -147,9 +147,9 @@ class Model:
                     if isfinite(result):
                         continue
                 elif outputs := part.layout.write_point(result, values[row]):
-                    yield Further(row, outputs)
+                    yield RowOutputs(row, outputs)
             except _CAUGHT as error:
-                yield missed(row, part, error)
+                yield _caught(row, part, error)
             else:
                 if not isfinite(sum(values[row].data)):
                     yield from not_finite(values[row : row + 1], row)
@@ -167,9 +167,9 @@ class Model:
                         continue
                     result = function(**points[row]) if named else function(points[row])
                     if outputs := part.layout.write_point(result, results):
-                        yield Further(row, outputs)
+                        yield RowOutputs(row, outputs)
             except _CAUGHT as error:
-                yield missed(row, part, error)
+                yield _caught(row, part, error)
             else:
                 if not isfinite(sum(results.data)):
                     yield from not_finite(results[None], row)
@@ -191,24 +191,24 @@ class Model:
                     continue
                 result = function(**self.arguments(x)) if named else function(self.arguments(x))
                 if outputs := part.layout.write_batch(result, values):
-                    notes += map(Further, range(rows), outputs)
+                    notes += map(RowOutputs, range(rows), outputs)
         except _CAUGHT as error:
-            miss = missed(0, part, error)
-            return [miss] if rows == 1 or ends_batch(miss) else again(self._fill_batch, x, values)
+            fault = _caught(0, part, error)
+            return [fault] if rows == 1 or ends_batch(fault) else again(self._fill_batch, x, values)
         if not part.gate:  # it has shown that it takes a point in each row
             self._square = self._square_results
         return [*notes, *not_finite(values)] if notes else not_finite(values)
 
     def _fill_some(
         self, function: Callable[..., Any], part: Part, x: Floats, values: Floats, rows: list[int]
-    ) -> Iterator[Further]:
+    ) -> Iterator[RowOutputs]:
         """Call one vectorised function on these rows of a batch."""
         while rows:
             count = next(n for n in range(len(rows), 0, -1) if n not in self._square)
             some, rows = rows[:count], rows[count:]
             points, results = self.arguments(x[some]), values[some]
             result = function(**points) if self.encoding.named else function(points)
-            yield from map(Further, some, part.layout.write_batch(result, results) or ())
+            yield from map(RowOutputs, some, part.layout.write_batch(result, results) or ())
             values[some] = results
 
 
@@ -216,7 +216,7 @@ Fill = Callable[["Floats", "Floats"], Iterable[Note]]
 
 
 def ends_batch(note: Note) -> bool:
-    return isinstance(note, Miss) and note.status in (INVALID, INTERRUPTED)
+    return isinstance(note, FailedTry) and note.status in (INVALID, INTERRUPTED)
 
 
 def one_by_one(fill: Fill, x: Floats, values: Floats) -> Iterator[Note]:
@@ -226,7 +226,7 @@ def one_by_one(fill: Fill, x: Floats, values: Floats) -> Iterator[Note]:
         try:
             notes = list(fill(x[row : row + 1], values[row : row + 1]))
         except KeyboardInterrupt:
-            notes = [Miss(0, INTERRUPTED, "")]
+            notes = [FailedTry(0, INTERRUPTED, "")]
         yield from shifted(notes, row)
         if any(map(ends_batch, notes)):
             return
@@ -234,24 +234,24 @@ def one_by_one(fill: Fill, x: Floats, values: Floats) -> Iterator[Note]:
 
 def again(fill: Fill, x: Floats, values: Floats) -> Iterator[Note]:
     """`one_by_one` after a call on the whole batch has failed."""
-    return one_by_one(lambda *row: [Miss(0, REPEATED, ""), *fill(*row)], x, values)
+    return one_by_one(lambda *row: [FailedTry(0, REPEATED, ""), *fill(*row)], x, values)
 
 
 def shifted(notes: Iterable[Note], rows: int) -> Iterator[Note]:
     return (note._replace(row=note.row + rows) for note in notes)
 
 
-def missed(row: int, part: Part, error: BaseException) -> Miss:
+def _caught(row: int, part: Part, error: BaseException) -> FailedTry:
     if isinstance(error, KeyboardInterrupt):
-        return Miss(row, INTERRUPTED, "")
+        return FailedTry(row, INTERRUPTED, "")
     if isinstance(error, WrongReturn):
-        return Miss(row, INVALID, f"{part.code.name} {error}")
-    if isinstance(error, Missed):
-        return Miss(row, *error.args)
+        return FailedTry(row, INVALID, f"{part.code.name} {error}")
+    if isinstance(error, PointFailed):
+        return FailedTry(row, *error.args)
     return raised(row, error)
 
 
-def raised(row: int, error: BaseException) -> Miss:
+def raised(row: int, error: BaseException) -> FailedTry:
     try:
         message = " ".join(str(error).split())
     except Exception:
@@ -259,7 +259,7 @@ def raised(row: int, error: BaseException) -> Miss:
     reason = f"{type(error).__name__}: {message:.300}".removesuffix(": ")
     details = _printable(users_traceback(error))
     setup = isinstance(error, ImportError) or type(error) is NameError
-    return Miss(row, "error", _printable(reason), details, setup=setup)
+    return FailedTry(row, "error", _printable(reason), details, setup=setup)
 
 
 def _printable(text: str) -> str:
@@ -267,10 +267,10 @@ def _printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def not_finite(values: Floats, first: int = 0) -> Sequence[Miss]:
+def not_finite(values: Floats, first: int = 0) -> Sequence[FailedTry]:
     """The rows that need a closer look, counted from `first`. Some infinities are no failure."""
     finite = np.isfinite(values)
     if 0 not in finite.tobytes():  # several times quicker than `all` on a small batch
         return ()
     rows = np.flatnonzero(~finite.all(axis=1)).tolist()
-    return [Miss(first + row, "nan", "") for row in rows]
+    return [FailedTry(first + row, "nan", "") for row in rows]

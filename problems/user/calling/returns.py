@@ -34,7 +34,7 @@ class Scored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultColumns:
     """The columns that one piece of code fills."""
 
     key: str  # what a bare number means: one of KEYS

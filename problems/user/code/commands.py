@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from islands.problems.sources import MENTIONED_BYTES, SCRATCH, Sources
-from islands.problems.user.calling.model import Code, Missed, raised
+from islands.problems.user.calling.model import Code, PointFailed, raised
 from islands.problems.user.calling.returns import Scored
 from islands.problems.user.programs.case import Case
 from islands.problems.user.programs.outputs import Output, last_line, numbers_in, tail, unread
@@ -114,7 +114,7 @@ class Command:
             printed, complaint = remains.tails()
             setup = code in _CANNOT_RUN or bool(_SET_UP.search(complaint or printed[-300:]))
             status = "crash" if code < 0 else "error"
-            raise Missed(status, f"it {how_it_ended(code)}", "", "", code > 0 and setup)
+            raise PointFailed(status, f"it {how_it_ended(code)}", "", "", code > 0 and setup)
         for name in stale:
             if _stamp(folder / name) == 0:
                 raise unread(f"{name} was not written; it is still the copy of {copies[name]}")
@@ -132,11 +132,11 @@ class Command:
         try:
             return Scored(function(**given), found)
         except (KeyError, AttributeError, TypeError) as error:  # likely so at every point
-            raise Missed(*raised(0, error)._replace(setup=True)[1:]) from None
+            raise PointFailed(*raised(0, error)._replace(setup=True)[1:]) from None
 
 
 def _last_result(stdout: Path) -> Any:
-    """The numbers or the JSON in the last line. Raises `Missed`."""
+    """The numbers or the JSON in the last line. Raises `PointFailed`."""
     line = last_line(tail(stdout, _LAST_LINE_BYTES))
     if (result := parse_result(line)) is None:
         got = f"its last line was {line!r:.80}" if line else "it printed nothing"

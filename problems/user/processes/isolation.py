@@ -17,7 +17,14 @@ import numpy as np
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
 from islands.problems.user.calling.further import FOLDER
-from islands.problems.user.calling.model import Further, Miss, Model, Note, again, one_by_one
+from islands.problems.user.calling.model import (
+    FailedTry,
+    Model,
+    Note,
+    RowOutputs,
+    again,
+    one_by_one,
+)
 from islands.problems.user.programs.case import LINKS
 from islands.problems.user.programs.links import Links, SharedCopy
 from islands.problems.user.programs.remains import Remains
@@ -55,7 +62,7 @@ class Isolation:
         if not self._model.vectorized or len(x) == 1:
             return one_by_one(self._request, x, values)
         notes = self._request(x, values)
-        if any(isinstance(it, Miss) and it.status in ("crash", "timeout") for it in notes):
+        if any(isinstance(it, FailedTry) and it.status in ("crash", "timeout") for it in notes):
             return again(self._request, x, values)
         return iter(notes)
 
@@ -83,7 +90,7 @@ class Isolation:
                     raise reply
             except (EOFError, OSError):
                 self.close()
-                return [Miss(0, "crash", "the process that watched the evaluation was killed")]
+                return [FailedTry(0, "crash", "the process that watched the evaluation was killed")]
             except BaseException:
                 self.close()  # a later request must not get this one's reply
                 raise
@@ -97,10 +104,10 @@ class Isolation:
 
 def _with_remains(notes: list[Note], remains: Remains, keep: str) -> list[Note]:
     """Of one point. Whether it is the best, only the run can tell."""
-    misses = [note for note in notes if isinstance(note, Miss)]
-    told = [note for note in notes if not isinstance(note, Miss)]
+    misses = [note for note in notes if isinstance(note, FailedTry)]
+    told = [note for note in notes if not isinstance(note, FailedTry)]
     if (keep in ("best", "all") or (misses and keep == "failed")) and (packed := remains.packed()):
-        told.append(Further(0, {FOLDER: packed}))
+        told.append(RowOutputs(0, {FOLDER: packed}))
     if misses:
         stdout, stderr = remains.tails()
         misses = [

@@ -27,7 +27,7 @@ import psutil
 
 from islands.problems.errors import RunError
 from islands.problems.sources import SCRATCH, users_traceback
-from islands.problems.user.calling.model import Miss
+from islands.problems.user.calling.model import FailedTry
 from islands.problems.user.code.commands import how_it_ended
 from islands.problems.user.programs import remains
 from islands.problems.user.programs.case import LINKS
@@ -109,7 +109,7 @@ class _Supervisor:
             return self._reply(self.timeout)
         except _Lost as lost:
             self._kill()
-            return pickle.dumps((None, [Miss(0, *lost.args)]))
+            return pickle.dumps((None, [FailedTry(0, *lost.args)]))
 
     def _start(self) -> bytes:
         """Fork an evaluator and wait for its set-up. Gives the pickled error, if there is one."""

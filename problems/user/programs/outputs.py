@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.problems.user.calling.model import Missed
+from islands.problems.user.calling.model import PointFailed
 from islands.problems.user.programs.numbers import Unreadable, column, number
 
 MOST_BYTES = 2**26  # of a table; a pattern or a last line is looked for in as many from the end
@@ -23,7 +23,7 @@ class Output(NamedTuple):
     column: int | str | None = None
 
     def read(self, name: str, folder: Path, stdout: Path) -> Any:
-        """A float or an array of them. Raises `Missed`."""
+        """A float or an array of them. Raises `PointFailed`."""
         where = self.file or "stdout"
         wanted = f"the pattern '{self.pattern}'" if self.pattern else f"column {self.column!r}"
         try:
@@ -39,7 +39,7 @@ class Output(NamedTuple):
         except Unreadable as fault:
             raise unread(f"output {name!r}: {where} {fault}") from None
         if np.isnan(value).any():
-            raise Missed("nan", f"output {name!r} in {where} is NaN, or overflowed its field")
+            raise PointFailed("nan", f"output {name!r} in {where} is NaN, or overflowed its field")
         return value
 
     def _found(self, text: str) -> Any:
@@ -63,9 +63,9 @@ class Output(NamedTuple):
         return value
 
 
-def unread(reason: str) -> Missed:
+def unread(reason: str) -> PointFailed:
     """A program that ends well and leaves no result is likely to do so at every point."""
-    return Missed("error", reason, "", "", True)
+    return PointFailed("error", reason, "", "", True)
 
 
 def numbers_in(line: str) -> list[float] | None:
