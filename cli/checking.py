@@ -10,10 +10,11 @@ from typing import Any
 from islands.cli.console import printable, say
 from islands.problems.errors import RunError
 from islands.problems.problem import Evaluation, Problem
-from islands.problems.user.calling.further import FOLDER, RESIDUALS
+from islands.problems.user.calling.further import RESIDUALS
 from islands.problems.user.problem import UserProblem
-from islands.problems.user.programs import remains
+from islands.problems.user.programs.artifacts import Artifact
 from islands.problems.user.programs.outputs import tail
+from islands.problems.user.programs.workspace import own_file
 from islands.results.result import load
 from islands.spec.plan import Plan
 from islands.text.words import counted, duration, exact
@@ -41,8 +42,8 @@ def try_one_point(plan: Plan) -> None:
     finally:
         problem.close()
     outputs = dict(evaluation.outputs[0] or {}) if evaluation.outputs else {}
-    if packed := outputs.pop(FOLDER, None):
-        for label, text in _program(packed):
+    if artifact := (evaluation.artifacts or {}).get(0):
+        for label, text in _program(artifact):
             _show(label, text)
     if space.residuals and RESIDUALS in outputs:
         _show("residuals", _value(outputs.pop(RESIDUALS).tolist()))
@@ -54,7 +55,7 @@ def try_one_point(plan: Plan) -> None:
     if evaluation.halt:
         raise evaluation.halt
     for failure in evaluation.failures:
-        details = "" if packed and "Traceback" not in failure.details else failure.details
+        details = "" if artifact and "Traceback" not in failure.details else failure.details
         elsewhere = "" if len(given) else "\nIf only this point is at fault, name another in x0."
         raise RunError(f"{failure.reason}\n{details}".strip() + elsewhere * (not failure.setup))
 
@@ -63,17 +64,21 @@ def _forgiving(problem: Problem) -> Problem:
     """It records a failure, survives a crash where it is asked to, and keeps a program's folder."""
     if not isinstance(problem, UserProblem):
         return problem
-    folders = problem.folders and problem.folders._replace(keep="all")
-    return replace(problem, policy=replace(problem.policy, stop=False), folders=folders)
+    collector = problem.collector and replace(problem.collector, keep="all")
+    if collector:
+        collector.deliver_to(Path(tempfile.mkdtemp(prefix="islands-check-")))
+    return replace(problem, policy=replace(problem.policy, stop=False), collector=collector)
 
 
-def _program(packed: str) -> Iterator[tuple[str, str]]:
-    folder = Path(tempfile.mkdtemp(prefix="islands-check-"))
-    kept = remains.unpack(packed, folder)
-    yield "command", kept.command
+def _program(artifact: Artifact) -> Iterator[tuple[str, str]]:
+    assert isinstance(artifact.source, str)
+    folder = Path(artifact.source)
+    script = own_file(folder, "rerun.sh").read_text("utf-8", "surrogateescape")
+    yield "command", script.partition("\nexec ")[2].rpartition(" < ")[0]
     names = sorted(path.name + "/" * path.is_dir() for path in folder.iterdir())
     yield "folder", f"{folder}\n{'  '.join(names[:20])}{'  ...' * (len(names) > 20)}"
-    for label, path in (("stdout", kept.stdout), ("stderr", kept.stderr)):
+    for label in ("stdout", "stderr"):
+        path = own_file(folder, f"{label}.txt")
         lines = [line for line in tail(path, 2**16).split("\n") if line.strip()]
         shown = ["..."] * (len(lines) > LINES_SHOWN) + lines[-LINES_SHOWN:]
         yield label, "\n".join(f"{line:.200}" for line in shown) or "(empty)"

@@ -129,7 +129,7 @@ class Evaluation(Values):
     return, a failure that the user asked to stop at, or an interrupt.
     """
 
-    __slots__ = ("failures", "halt", "outputs", "retries")
+    __slots__ = ("artifacts", "failures", "halt", "outputs", "retries")
 
     def __init__(
         self,
@@ -140,6 +140,7 @@ class Evaluation(Values):
         outputs: Sequence[dict[str, Any] | None] | None = None,
     ) -> None:
         self.outputs = outputs
+        self.artifacts: dict[int, Any] | None = None  # a program's folders, by row; never stored
         self.values = values
         self.objectives = objectives
         self.failures = failures

@@ -73,7 +73,7 @@ command = ["awk", "-f", "solver.awk", "beam.in"]   # your program; it runs in a 
 templates = ["beam.in"]             # copied there with {width} or {width:10.4e} filled in
 constraints = 1                     # values in the output `constraints`; each must be <= 0
 timeout = 600                       # seconds for one evaluation
-keep = "failed"                     # folders kept under the run; or "none", "best", "all"
+keep = "best"                       # folders kept under the run; or "none", "failed", "all"
 # files = ["materials"]             # files or folders, copied as they are
 # links = ["mesh"]                  # large ones that the program only reads
 # function = "score.py:loss"        # gets the outputs by keyword, if f must be computed from them

@@ -34,7 +34,6 @@ class Blueprint:
     parallel: int
     caching: Sequence[bool]  # for each island
     reused: Reused | None = None
-    keep: str = "none"  # which of a program's folders
 
     def island(self, index: int) -> Island:
         """Island `index` before its first evaluation. Starting points are dealt round."""

@@ -23,7 +23,7 @@ from islands.engine.blueprint import Blueprint
 from islands.engine.budget import budget_of
 from islands.engine.first_tries import FirstTries, shown
 from islands.engine.history import Epoch, History, best_estimate
-from islands.engine.messages import Folder, Migrants, Order, Reply, Report
+from islands.engine.messages import Migrants, Order, Reply, Report
 from islands.engine.reuse import Reused
 from islands.engine.routes import Routes
 from islands.engine.trials import Finished, Trials
@@ -61,10 +61,9 @@ class Coordinator:
         each_epoch: Watch | None = None,
         each_step: Watch | None = None,
         reused: Reused | None = None,
-        keep: Callable[[Folder], None] = lambda folder: None,
         past: "Past | None" = None,
     ) -> None:
-        self.plan, spec, self._keep = plan, plan.spec, keep
+        self.plan, spec = plan, plan.spec
         self._record, self._each_epoch, self._each_step = record, each_epoch, each_step
         target = None if spec.stop.target is None else spec.stop.target * plan.problem.signs[0]
         self._plan_stops(prompt=plan.problem.compiled() is None)
@@ -72,7 +71,7 @@ class Coordinator:
         self.blueprint = Blueprint(
             plan.seed, plan.recipes, None if past else plan.topology, spec.migration, spec.record,
             self.budget.lengths, starting_points, target, plan.parallel, plan.caching,
-            reused, spec.problem.keep if spec.problem.command else "none",
+            reused,
         )  # fmt: skip
         self.islands = [self.blueprint.island(index) for index in range(len(plan.recipes))]
         """Where the hosts are elsewhere, these are brought up to date only to be saved."""
@@ -148,8 +147,6 @@ class Coordinator:
             if status.change and not self._noise_seen:
                 self._noise_seen = True
                 _warn_of_noise(status.change, self.plan.problem)
-        for folder in reply.folders:
-            self._keep(folder)
         self.busy += reply.busy
         for report in reply.reports:
             self._file(report)

@@ -204,7 +204,7 @@ class Loop:
                 finished = finished.take(rows)
             stopped = isinstance(halt, RunError) and not self._outage.suspected
             for certain in (finished,) if stopped else self._outage.sift(finished):
-                if self.evaluator.slow:
+                if self.evaluator.slow or certain.evaluation.artifacts:
                     self._journal(certain)
                 self.host.tell(certain)
         if halt:

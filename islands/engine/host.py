@@ -15,10 +15,8 @@ from islands.engine.asynchronous import AsyncIsland
 from islands.engine.blueprint import Blueprint
 from islands.engine.compiled_loop import CompiledLoop, Told
 from islands.engine.island import Island
-from islands.engine.messages import Folder, Order, Reply, Report, Stamp
+from islands.engine.messages import Order, Reply, Report, Stamp
 from islands.engine.trials import Finished, Trials
-from islands.problems.kernels import Floats
-from islands.problems.user.calling.further import FOLDER
 
 
 class Host:
@@ -37,7 +35,6 @@ class Host:
         self._reports: list[Report] = []
         self._emigrants: list[tuple[Stamp, list[int], Solutions]] = []
         self._changed: set[int] = set()
-        self._folders: list[Folder] = []
 
     @property
     def keeps_others_waiting(self) -> bool:
@@ -59,8 +56,8 @@ class Host:
 
     def reply(self, busy: float = 0.0, error: str | None = None) -> Reply:
         statuses = {index: self.blueprint.status(self.islands[index]) for index in self._changed}
-        reply = Reply(self._reports, self._emigrants, statuses, busy, error, self._folders)
-        self._reports, self._emigrants, self._changed, self._folders = [], [], set(), []
+        reply = Reply(self._reports, self._emigrants, statuses, busy, error)
+        self._reports, self._emigrants, self._changed = [], [], set()
         return reply
 
     def ask(self, most: int) -> Trials | None:
@@ -166,12 +163,7 @@ class Host:
         island, began = self.islands[finished.trials.island], perf_counter()
         if self._asynchronous and not island.in_epoch:
             self._open(island)
-        folders = _taken_folders(finished) if self.blueprint.keep != "none" else ()
         island.tell(finished)
-        for x, folder in folders:
-            # Of the points that have a value, "best" wants only those that lead for now.
-            if folder.failed or self.blueprint.keep == "all" or (island.best().x == x).all(1).any():
-                self._folders.append(folder)
         island.seconds += perf_counter() - began
         self._moved_on(island)
 
@@ -206,13 +198,3 @@ class Host:
                 elsewhere.append(target)
         if elsewhere or self.blueprint.topology is None:
             self._emigrants.append((stamp, elsewhere, migrants))
-
-
-def _taken_folders(finished: Finished) -> list[tuple[Floats, Folder]]:
-    """They go to the driver at once, as they are too large for an island's state."""
-    (island, numbers, x), evaluation, _ = finished
-    return [
-        (x[row].copy(), Folder(island, numbers[row], bool(evaluation.failed[row]), it.pop(FOLDER)))
-        for row, it in enumerate(evaluation.outputs or ())
-        if it and FOLDER in it
-    ]

@@ -86,15 +86,6 @@ class Order(NamedTuple):
     migrants: Mapping[int, Migrants]
 
 
-class Folder(NamedTuple):
-    """What a program left at one trial, packed."""
-
-    island: int
-    number: int
-    failed: bool
-    packed: str
-
-
 class Reply(NamedTuple):
     """What came of an order."""
 
@@ -103,4 +94,3 @@ class Reply(NamedTuple):
     statuses: dict[int, Status]  # of the islands that changed
     busy: float  # seconds spent in the objective
     error: str | None = None
-    folders: Sequence[Folder] = ()

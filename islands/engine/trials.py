@@ -42,4 +42,8 @@ class Finished(NamedTuple):
             whole.retries if 0 in places else 0,
             whole.outputs and [whole.outputs[row] for row in rows],
         )
+        if whole.artifacts:
+            part.artifacts = {
+                places[row]: it for row, it in whole.artifacts.items() if row in places
+            }
         return Finished(self.trials.take(rows), part, self.seconds * len(rows) / len(whole))

@@ -119,6 +119,7 @@ def continued_spec(
     stored = dict(tables.get("problem", {}))
     if isinstance(stored.get("command"), list):
         stored["command"] = Anchored(stored["command"])
+        stored.setdefault("keep", "failed")  # the default of the releases that did not store it
     tables["problem"] = {**stored, **(problem or {})}
     if evals is not None:
         budget, wanted = Stop.parse(tables["stop"]).evals, Stop.parse({"evals": evals}).evals

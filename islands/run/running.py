@@ -85,7 +85,6 @@ class Run:
             each_epoch,
             each_step,
             reused,
-            writer.keep,
             writer.past,
         )
         self.seconds = 0.0  # of search, in this launch

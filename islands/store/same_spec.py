@@ -54,4 +54,5 @@ def _comparable(tables: dict[str, Any]) -> Any:
     search = Spec.parse(tables | {"problem": {"name": "sphere"}})
     whole = json.loads(to_json(described(search) | {"problem": tables["problem"]}))
     whole["problem"].pop("force", None)  # it counts at the start alone
+    whole["problem"].pop("keep", None)  # its default has changed, and it changes no result
     return with_paths(whole, os.path.realpath)

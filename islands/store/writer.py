@@ -15,8 +15,7 @@ from islands.algorithms.core.solutions import Solutions
 from islands.engine import outputs
 from islands.engine.coordinator import Coordinator, Summary
 from islands.engine.history import Epoch
-from islands.engine.messages import Folder
-from islands.engine.trials import Trials
+from islands.engine.trials import Finished, Trials
 from islands.problems.errors import InputError
 from islands.results.result import Result, snapshot
 from islands.spec.plan import Plan
@@ -30,7 +29,7 @@ from islands.store.journal import JOURNALS, Entry, Journal
 from islands.store.kept import KeptFolders
 from islands.store.same_spec import described
 from islands.store.streams import Stream, stored_batches
-from islands.store.tables import Rows, outputs_column
+from islands.store.tables import Rows, outputs_column, trial_id
 
 
 class Writer:
@@ -92,9 +91,6 @@ class Writer:
 
     def journal(self, entry: Entry) -> None:
         """Make it safe from a crash before the next checkpoint."""
-
-    def keep(self, folder: Folder) -> None:
-        """Store what a program left, as far as the limits allow."""
 
     def checkpoint(self, coordinator: Coordinator, pending: Sequence[Trials] = ()) -> None:
         """Make all that the coordinator knows safe from a crash."""
@@ -178,13 +174,14 @@ class FolderWriter(Writer):
         self._checkpoints, self._identity = checkpoints, identity
         self.info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
         self._journal, self._topology = Journal(folder), plan.topology
-        self._kept = KeptFolders(self._folder, plan.spec.problem.keep, len(plan.recipes))
+        self._kept = KeptFolders(self._folder, plan.problem, len(plan.recipes))
         self._streams: dict[str, Stream] = {}
 
     def open(self, rows: dict[str, int]) -> None:
         for name in (JOURNALS, CHECKPOINTS):
             with writing(self._folder / name):
                 (self._folder / name).mkdir(exist_ok=True)
+        self._kept.open()
         for name, empty in self._rows.take().items():
             self._streams[name] = Stream(self._folder, name, empty.schema, rows.get(name, 0))
         if "edges" in self._streams and "edges" not in rows and not self.past:
@@ -204,10 +201,9 @@ class FolderWriter(Writer):
 
     def journal(self, entry: Entry) -> None:
         self._identity.data.save(self._folder, hurried=True)
+        if isinstance(entry, Finished):
+            self._kept.add(entry)
         self._journal.append(entry)
-
-    def keep(self, folder: Folder) -> None:
-        self._kept.add(folder)
 
     def checkpoint(self, coordinator: Coordinator, pending: Sequence[Trials] = ()) -> None:
         self._save(coordinator, pending)
@@ -252,7 +248,9 @@ class FolderWriter(Writer):
         for name, batch in self._answers(coordinator, summary).items():
             write_batches(self._folder / f"{name}.arrow", batch.schema, [batch])
         write_info(self._folder, self.info)
-        self._kept.drop_all_but(outputs.of(summary.history.notes, [summary.history.best]).values())
+        best = outputs.of(summary.history.notes, [summary.history.best]).values()
+        ids = [trial_id(*it.trial, len(self.info["islands"])) for it in best if it.trial]
+        self._kept.drop_all_but(ids, final=self.info["status"] != "running")
 
 
 def refuse_overwriting(folder: Path) -> None:

@@ -29,12 +29,16 @@ from islands.problems.user.calling.model import (
     FailedTry,
     Model,
     RowOutputs,
+    RowWorkspace,
     ends_batch,
 )
 from islands.problems.user.code.functions import Function
 from islands.problems.user.code.jitted import NumbaModel
 from islands.problems.user.encoding import Encoding
-from islands.problems.user.processes.isolation import Folders, Isolation
+from islands.problems.user.processes.isolation import Isolation
+from islands.problems.user.programs.artifacts import Collector
+from islands.problems.user.programs.links import Links
+from islands.problems.user.programs.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class _Batch:
     outputs: dict[int, Outputs]
     retries: int = 0
     halt: RunError | KeyboardInterrupt | None = None
+    workspaces: dict[int, Workspace] = field(default_factory=dict)
 
     def cut(self, rows: int, halt: RunError | KeyboardInterrupt) -> None:
         """Keep so many rows, since `halt` ends the run."""
@@ -77,7 +82,8 @@ class UserProblem(Problem):
     model: Model
     maximize: list[bool]  # for each objective
     policy: Policy = field(default_factory=Policy)
-    folders: Folders | None = None  # of a program
+    links: Links | None = None  # of a program, like `collector`
+    collector: Collector | None = None
 
     def __post_init__(self) -> None:
         self.vectorized = self.model.vectorized
@@ -87,7 +93,7 @@ class UserProblem(Problem):
         self._signs = np.where(self.maximize, -1.0, 1.0)
         self._caller: Model | Isolation = self.model
         if self.policy.isolate or self.policy.timeout:
-            self._caller = Isolation(self.model, self.policy.timeout, self.folders)
+            self._caller = Isolation(self.model, self.policy.timeout, self.links)
 
     @property
     def encoding(self) -> Encoding:
@@ -114,6 +120,8 @@ class UserProblem(Problem):
         for note in self._caller.fill(points, batch.values) if len(points) else ():
             if isinstance(note, RowOutputs):
                 batch.outputs.setdefault(note.row, {}).update(note.outputs)
+            elif isinstance(note, RowWorkspace):
+                batch.workspaces[note.row] = note.workspace
             elif not self._settle(note, batch):
                 break
         if space.residuals:
@@ -129,6 +137,10 @@ class UserProblem(Problem):
             evaluation = Evaluation(values, space.objectives, failures, batch.retries)
         if batch.outputs:
             evaluation.outputs = [batch.outputs.get(row) or None for row in range(len(values))]
+        if self.collector:
+            evaluation.artifacts = self.collector.collect(batch.workspaces, evaluation)
+            if self.collector.keep == "best":  # a point's outputs say which trial it was
+                evaluation.outputs = [batch.outputs.get(row, {}) for row in range(len(values))]
         evaluation.halt = batch.halt
         return evaluation
 
@@ -201,6 +213,10 @@ class UserProblem(Problem):
             for note in self._caller.fill(point, results):
                 if isinstance(note, RowOutputs):
                     batch.outputs[row].update(note.outputs)
+                elif isinstance(note, RowWorkspace):
+                    if row in batch.workspaces:
+                        batch.workspaces[row].clear()
+                    batch.workspaces[row] = note.workspace
                 else:
                     fault = self._judged(note, results[0])
         batch.retries += tries

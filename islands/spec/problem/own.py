@@ -28,7 +28,7 @@ from islands.problems.user.code.jitted import NumbaModel
 from islands.problems.user.encoding import Encoding
 from islands.problems.user.packing import pack
 from islands.problems.user.problem import Policy, UserProblem
-from islands.problems.user.processes.isolation import Folders
+from islands.problems.user.programs.artifacts import Collector
 from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.files.text import read_bytes
@@ -36,6 +36,7 @@ from islands.spec.problem import case_files
 from islands.spec.problem.program import Program
 from islands.spec.problem.section import ProblemSpec
 
+PROGRAM_KEYS = {"templates", "links", "outputs", "keep", "keep_bytes"}
 PROBES = 16  # points at which a constraint function may fail before we give up
 
 
@@ -90,8 +91,9 @@ class Builder:
             pack(parts)  # refuse now what cannot reach the child process
         model = kind_of_model(parts, encoding, spec.vectorized)
         program = self._program
-        folders = Folders(program.links, spec.keep) if program else None
-        problem = UserProblem(objective.name, space, model, maximize, self.policy, folders)
+        links = program.links if program else None
+        collector = Collector(spec.keep, spec.keep_bytes, spec.noisy) if program else None
+        problem = UserProblem(objective.name, space, model, maximize, self.policy, links, collector)
         problem.warnings = [*self._warnings, *(program.warnings() if program else ())]
         return problem
 
@@ -131,7 +133,7 @@ class Builder:
         spec = self.spec
         if spec.command:
             return self._command()
-        for key in sorted({"templates", "links", "outputs", "keep"} & spec.described().keys()):
+        for key in sorted(PROGRAM_KEYS & spec.described().keys()):
             raise InputError(f"problem.{key}: needs a command")
         data = self.data
         with about("problem.function"):

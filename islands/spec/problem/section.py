@@ -65,8 +65,9 @@ class ProblemSpec(Options):
         default={}, description="where a program's results are: a `pattern` or `column`, a `file`"
     )
     keep: Annotated[Literal["none", "failed", "best", "all"], AnyCase] = Field(
-        default="failed", description="which of a program's folders are kept under the run"
+        default="best", description="which of a program's folders are kept under the run"
     )
+    keep_bytes: Count = Field(default=2**24, description="the size of one kept folder")
     objectives: Count = Field(
         default=1, le=limits.RESULTS, description="how many values are optimised"
     )
@@ -226,7 +227,7 @@ class ProblemSpec(Options):
             for key, field in type(self).model_fields.items()
             if (value := getattr(self, key)) is not field.default
             and not _equals(value, field.default)
-        }
+        } | ({"keep": self.keep} if self.command else {})  # without it, a stored run means "failed"
 
 
 def _with_names(point: Any) -> Any:

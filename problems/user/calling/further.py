@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 RESIDUALS = "residuals"  # with `residuals = true`, the output that holds them
-FOLDER = "islands.folder"  # the output that holds a program's packed folder, on its way to be kept
 MOST_VALUES = 10_000  # of one stored output
 
 Outputs = dict[str, Any]

@@ -46,7 +46,14 @@ class RowOutputs(NamedTuple):
     outputs: Outputs
 
 
-Note = FailedTry | RowOutputs
+class RowWorkspace(NamedTuple):
+    """Where a program ran for a row."""
+
+    row: int
+    workspace: Any  # a `Workspace`
+
+
+Note = FailedTry | RowOutputs | RowWorkspace
 
 
 class PointFailed(Exception):

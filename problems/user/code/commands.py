@@ -18,7 +18,7 @@ from islands.problems.user.calling.returns import Scored
 from islands.problems.user.programs.case import Case
 from islands.problems.user.programs.outputs import Output, last_line, numbers_in, tail, unread
 from islands.problems.user.programs.placeholders import Point, Text
-from islands.problems.user.programs.remains import Remains
+from islands.problems.user.programs.workspace import NAME, Workspace
 
 _SCRIPTS = {".py", ".sh", ".r", ".jl", ".m", ".js", ".pl", ".rb", ".lua", ".jar"}
 _LAST_LINE_BYTES = 2**23
@@ -91,19 +91,19 @@ class Command:
         return self.digests | (self.score.code.fingerprint() if self.score else {})
 
     def _run(self, words: list[str], point: Point) -> Any:
-        remains, case = Remains(os.environ[SCRATCH]), self.case
+        workspace, case = Workspace(Path(os.environ[SCRATCH], NAME)), self.case
         copies = {name: it.path for name, it in case.inputs.items() if it.text is None}
-        folder = remains.begin(words, {**copies, **case.links})
+        folder = workspace.begin(words, {**copies, **case.links})
         case.lay_out(folder, point)
         stale = [it.file for it in self.outputs.values() if it.file in copies]
         for name in stale:
             os.utime(folder / name, (0, 0))
-        remains.stdin.write_text(json.dumps(point) + "\n")
+        workspace.stdin.write_text(json.dumps(point) + "\n")
         originals = {it.path: _stamp(it.path) for it in self.words if isinstance(it, Carried)}
         with (
-            open(remains.stdin, "rb") as stdin,
-            open(remains.stdout, "wb") as stdout,  # unlike a pipe, a file never blocks anyone
-            open(remains.stderr, "wb") as stderr,
+            open(workspace.stdin, "rb") as stdin,
+            open(workspace.stdout, "wb") as stdout,  # unlike a pipe, a file never blocks anyone
+            open(workspace.stderr, "wb") as stderr,
         ):
             try:
                 code = subprocess.call(words, cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr)
@@ -111,7 +111,7 @@ class Command:
                 raise unread(f"{words[0]} cannot be started: {error.strerror}") from None
         _warn_of_changes(originals)
         if code:
-            printed, complaint = remains.tails()
+            printed, complaint = workspace.tails()
             setup = code in _CANNOT_RUN or bool(_SET_UP.search(complaint or printed[-300:]))
             status = "crash" if code < 0 else "error"
             raise PointFailed(status, f"it {how_it_ended(code)}", "", "", code > 0 and setup)
@@ -119,8 +119,8 @@ class Command:
             if _stamp(folder / name) == 0:
                 raise unread(f"{name} was not written; it is still the copy of {copies[name]}")
         if not self.outputs:
-            return _last_result(remains.stdout)
-        return {name: it.read(name, folder, remains.stdout) for name, it in self.outputs.items()}
+            return _last_result(workspace.stdout)
+        return {name: it.read(name, folder, workspace.stdout) for name, it in self.outputs.items()}
 
     def _scored(self, function: Callable[..., Any], found: Any, point: Point) -> Scored:
         assert self.score is not None

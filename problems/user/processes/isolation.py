@@ -10,24 +10,24 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
-from islands.problems.user.calling.further import FOLDER
 from islands.problems.user.calling.model import (
     FailedTry,
     Model,
     Note,
-    RowOutputs,
+    RowWorkspace,
     again,
     one_by_one,
 )
 from islands.problems.user.programs.case import LINKS
 from islands.problems.user.programs.links import Links, SharedCopy
-from islands.problems.user.programs.remains import Remains
+from islands.problems.user.programs.workspace import NAME, Workspace
 
 _START = """import sys
 sys.path[:] = sys.argv[2:]
@@ -36,27 +36,21 @@ main(*map(int, sys.argv[1].split()))"""
 _CLOSING_SECONDS = 10
 
 
-class Folders(NamedTuple):
-    """What the owner does for a program, before it starts and after it has ended or been killed."""
-
-    links: Links
-    keep: str
-
-
 class Isolation:
     """Stands in for a `Model`. The child starts on first use, and again after `close`."""
 
-    def __init__(self, model: Model, timeout: float | None, folders: Folders | None) -> None:
+    def __init__(self, model: Model, timeout: float | None, links: Links | None) -> None:
+        """A program has `links`, if only empty ones."""
         if not hasattr(os, "fork"):
             raise InputError("timeout, isolate and command need Linux or macOS")
         self._model = model
         self._timeout = timeout
-        self._folders = folders
+        self._links = links
         self._child: _Child | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Isolation, (self._model, self._timeout, self._folders)
+        return Isolation, (self._model, self._timeout, self._links)
 
     def fill(self, x: Floats, values: Floats) -> Iterator[Note]:
         if not self._model.vectorized or len(x) == 1:
@@ -78,7 +72,7 @@ class Isolation:
     def _request(self, x: Floats, values: Floats) -> list[Note]:
         with self._lock:
             if self._child is None:
-                copy = self._folders.links.copy() if self._folders else None
+                copy = self._links.copy() if self._links else None
                 self._child = _Child(pickle.dumps(self._model), self._timeout, copy)
             child = self._child
             connection, scratch = child.connection, child.scratch
@@ -97,24 +91,23 @@ class Isolation:
             results, notes = reply
             if results:
                 values.data.cast("B")[:] = results
-            if self._folders:
-                return _with_remains(notes, Remains(scratch), self._folders.keep)
+            if self._links:
+                return _with_workspace(notes, Workspace(Path(scratch, NAME)))
             return notes
 
 
-def _with_remains(notes: list[Note], remains: Remains, keep: str) -> list[Note]:
-    """Of one point. Whether it is the best, only the run can tell."""
+def _with_workspace(notes: list[Note], workspace: Workspace) -> list[Note]:
+    """Of one point."""
     misses = [note for note in notes if isinstance(note, FailedTry)]
     told = [note for note in notes if not isinstance(note, FailedTry)]
-    if (keep in ("best", "all") or (misses and keep == "failed")) and (packed := remains.packed()):
-        told.append(RowOutputs(0, {FOLDER: packed}))
     if misses:
-        stdout, stderr = remains.tails()
+        stdout, stderr = workspace.tails()
         misses = [
             miss._replace(details=f"{stderr}\n{miss.details}".strip(), stdout=stdout)
             for miss in misses
         ]
-    remains.clear()
+    if aside := workspace.set_aside():
+        told.append(RowWorkspace(0, aside))
     return [*told, *misses]
 
 

@@ -29,7 +29,7 @@ from islands.problems.errors import RunError
 from islands.problems.sources import SCRATCH, users_traceback
 from islands.problems.user.calling.model import FailedTry
 from islands.problems.user.code.commands import how_it_ended
-from islands.problems.user.programs import remains
+from islands.problems.user.programs import workspace
 from islands.problems.user.programs.case import LINKS
 from islands.problems.user.programs.links import SharedCopy
 
@@ -151,7 +151,7 @@ class _Supervisor:
         self.evaluator.close()
         self.pid = 0
         for entry in os.scandir(os.environ[SCRATCH]):
-            if entry.name != remains.NAME:  # the owner collects that
+            if not entry.name.startswith(workspace.NAME):  # the owner collects those
                 shutil.rmtree(entry, ignore_errors=True)
 
     def _dismiss(self) -> None:

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -48,7 +49,7 @@ def folders(run, kind):
 
 
 def test_a_failure_has_its_id_seconds_streams_and_a_folder_that_runs_again(spec, tmp_path):
-    result = islands.launch(spec(), run := tmp_path / "run", workers=0)
+    result = islands.launch(spec(keep="failed"), run := tmp_path / "run", workers=0)
     failures = result.table("failures").to_pylist()
     assert failures and {row["id"] for row in failures} == folders(run, "failed")
     assert not folders(run, "ok")
@@ -80,6 +81,35 @@ def test_keep_chooses_the_folders_also_across_a_resume(spec, tmp_path, keep):
     valued = [it["params"]["n"] for it in result.evaluations.to_pylist() if it["status"] == "ok"]
     assert sorted(decks) == sorted({"none": [], "best": [result.params["n"]], "all": valued}[keep])
     assert len(folders(run, "failed")) == result.failures * (keep != "none")
+
+
+def test_a_killed_run_has_the_folder_of_its_best_design(spec, tmp_path):
+    calls, pid = tmp_path / "calls", tmp_path / "pid"
+    solver = f"""
+    if [ "$(cat {calls} | wc -l)" = 11 ]; then kill -9 $(cat {pid}); sleep 60; fi
+    cat deck.txt >> {calls}{SOLVER}"""
+    code = f"""import os, islands; open({str(pid)!r}, "w").write(str(os.getpid()))
+islands.launch({spec(solver=solver)!r}, {str(tmp_path / "run")!r}, workers=0)"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -9
+    best = min(map(int, calls.read_text().split()), key=lambda n: abs(n - 300))
+    assert {int(it.read_text()) for it in tmp_path.glob("run/kept/ok/*/deck.txt")} == {best}
+
+
+def test_a_file_past_keep_bytes_is_named(spec, tmp_path, caplog):
+    solver = f"head -c 5000 /dev/zero > field.frd{SOLVER}"
+    islands.launch(spec(8, solver, keep_bytes=4000), tmp_path / "small", workers=0)
+    assert caplog.text.count("lack field.frd, as one holds up to problem.keep_bytes") == 1
+    islands.launch(spec(8, solver, keep_bytes=6000), tmp_path / "large", workers=0)
+    assert [it.parts[-5] for it in tmp_path.glob("*/kept/ok/*/field.frd")] == ["large"]
+
+
+def test_a_run_stored_without_keep_goes_on_with_the_old_default(spec, tmp_path):
+    islands.launch(spec(8, keep="failed"), run := tmp_path / "run", workers=0)
+    info = json.loads((run / "run.json").read_text())
+    del info["spec"]["problem"]["keep"]
+    (run / "run.json").write_text(json.dumps(info))
+    assert islands.launch(spec(8), run, workers=0, resume=True).evals == 8
+    assert islands.resume(run, 24, workers=0).evals == 24 and not folders(run, "ok")
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MOST_FAILED", 1), ("MOST_BYTES", 10)])

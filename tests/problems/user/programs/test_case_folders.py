@@ -4,13 +4,12 @@ import os
 import pickle
 import shutil
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from islands import InputError
-from islands.problems.user.calling.further import FOLDER
-from islands.problems.user.programs import remains
 from tests.support import write
 
 R = {"r": [0, 4]}
@@ -24,11 +23,12 @@ def project(tmp_path, monkeypatch):
 
 
 def at(problem, *values):
+    problem.collector.deliver_to(Path("on another node"))
     return problem.evaluate(np.array(values, float)[:, None])
 
 
 def kept(evaluation, folder, row=0):
-    remains.unpack(evaluation.outputs[row][FOLDER], folder)
+    evaluation.artifacts[row].move_to(folder)
     return folder
 
 
@@ -140,7 +140,7 @@ def test_an_output_that_cannot_be_read_fails_its_point_and_is_named(build, proje
 def test_a_killed_program_leaves_its_folder_but_nothing_from_outside(build, project, tmp_path):
     write(project / "secret/key", "private")
     script = f"""ln -s "{project}/secret" out; mkfifo pipe; echo mine > stdout.txt
-        head -c {remains.FOLDER_BYTES + 1} /dev/zero > huge
+        head -c {2**24 + 1} /dev/zero > huge
         echo started; echo slow >&2; sleep 60"""
     evaluation = at(build(command=["sh", "-c", script], timeout=1, variables=R), 0)
     assert evaluation.failures[0][1:4] == ("timeout", "no result after 1 s", "slow")
