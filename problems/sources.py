@@ -45,8 +45,10 @@ class Sources:
         for path, content in (data or {}).items():
             if path.is_relative_to(self.folder):
                 self.files[path.relative_to(self.folder).as_posix()] = content
+        short = (it for it in texts if isinstance(it, str) and 0 < len(it) < 200 and "\0" not in it)
+        self.texts = sorted(set(short) - self.files.keys())  # that may name files
         # These have no digest: the code may as well be writing them as reading them.
-        self.mentioned = _mentioned_files(texts - self.files.keys(), self.folder)
+        self.mentioned = _mentioned_files(self.texts, self.folder)
 
     def digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(text).hexdigest() for name, text in self.files.items()}
@@ -190,9 +192,9 @@ def _nodes(text: bytes) -> list[ast.AST]:
         return []  # loading the file reports this, with the line
 
 
-def _mentioned_files(texts: set[Any], folder: Path) -> dict[str, bytes]:
+def _mentioned_files(names: list[str], folder: Path) -> dict[str, bytes]:
     files, room = {}, MENTIONED_BYTES
-    for name in sorted(text for text in texts if isinstance(text, str) and 0 < len(text) < 200):
+    for name in names:
         path = folder / name
         if os.path.isabs(name) or ".." in Path(name).parts or not os.path.isfile(path):
             continue

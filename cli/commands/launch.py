@@ -43,7 +43,7 @@ def launch(
     out: Annotated[Path | None, _flag("DIR", "The run's folder; under runs/ if left out.")] = None,
     resume: flags.Resume = False,
     force: Annotated[
-        bool, Option("--force", help="Take problem.reuse although its objective was another.")
+        bool, Option("--force", help="Resume or reuse although the objective has changed.")
     ] = False,
     workers: flags.Workers = None,
     address: flags.Address = None,

@@ -15,7 +15,7 @@ def resume(
     folder: Annotated[Path, Argument(metavar="DIR")],
     evals: Annotated[str | None, Option(metavar="N", help="A new, larger total budget.")] = None,
     force: Annotated[
-        bool, Option("--force", help="Go on although the objective's files have changed.")
+        bool, Option("--force", help="Go on although the objective has changed.")
     ] = False,
     workers: flags.Workers = None,
     address: flags.Address = None,

@@ -1,23 +1,20 @@
 """How many evaluations a placement can run at once, known before a run is planned."""
 
-from collections.abc import Callable
-from functools import partial
-
 from islands.cluster import slurm
 from islands.cluster.request import Placement, callers_ray
 from islands.spec.model import Spec
 
 
-def counter_for(spec: Spec, placement: Placement | None) -> Callable[[], int] | None:
-    """What `resolve` needs, if `spec` is to be as wide as the placement.
+def width_for(spec: Spec, placement: Placement | None) -> int | None:
+    """The evaluations at once, if `spec` is to be as wide as the placement. This may join Ray.
 
     With a seed that must be asked for, so that a seed keeps its result on any workers.
     """
     if placement is None:
         return None
     asked = placement.workers or placement.cluster or placement.cpus or placement.resources
-    wide = spec.parallel == "all" or (spec.seed is None and asked)
-    return partial(evaluations_at_once, placement) if wide else None
+    wide = spec.parallel == "all" or (spec.parallel is None and spec.seed is None and asked)
+    return evaluations_at_once(placement) if wide else None
 
 
 def evaluations_at_once(placement: Placement) -> int:

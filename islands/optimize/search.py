@@ -26,9 +26,9 @@ from islands.run import opening
 from islands.run.launching import Folder
 from islands.run.running import NO_CALLBACKS, Callbacks, Run
 from islands.spec.problem.section import is_in_memory
+from islands.store.fingerprint import ASK_AND_TELL
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
-from islands.store.objective import ASK_AND_TELL
 
 _OF_AN_OBJECTIVE = ("func", "function", "name", "command", "vectorized", "timeout", "isolate")
 _NOT_TAKEN = {*_OF_AN_OBJECTIVE, *PLACEMENT, "retries", "on_error", "constraints_first", "progress"}
@@ -167,9 +167,7 @@ class Search:
 
     def _load(self, evals: float | None = None) -> None:
         assert self._folder is not None
-        info = opening.followed_info(self._folder)
-        tables = opening.continued_spec(info, evals, self._objects)
-        self._begin(*opening.stored_run(self._folder, info, tables, False, self._callbacks))
+        self._begin(*opening.StoredRun(self._folder, evals, self._objects).open(self._callbacks))
 
     def _begin(self, run: Run, asked: list[Trials]) -> None:
         self._run, coordinator = run, run.coordinator

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
-from islands.cluster.width import counter_for
+from islands.cluster.width import width_for
 from islands.problems.errors import InputError
 from islands.progress.displays import displaying
 from islands.progress.gauge import Gauge
@@ -23,8 +23,6 @@ from islands.spec.model import Spec
 from islands.spec.plan import Plan, resolve
 from islands.store.info import INFO, read_info
 from islands.store.lock import FolderLock
-from islands.store.same_spec import check_same_spec
-from islands.text.words import counted
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Folder = str | os.PathLike[str]
@@ -52,7 +50,7 @@ def launch(
 
     `parallel` overrides the spec's; without a seed it is left to the workers that are asked for.
     With `resume`, a run of this spec that `out` holds is carried on, and any other is refused.
-    `force` takes the values of `problem.reuse` although its objective was another.
+    `force` takes that run's values, or those of `problem.reuse`, though the objective has changed.
     `workers=0` stays in this process; the other keywords place the work on Ray, and none of them
     changes the result. `callback` is called after each epoch, and stops the run by returning true.
     `progress=False` hides the progress bar. Raises `InputError` before any work, and `RunError` if
@@ -86,7 +84,7 @@ def resume(
     """Carry on a stored run, or extend it to `evals` in all. This executes the run's objective.
 
     `problem` supplies keys of `[problem]` that a folder cannot hold, as in `{"function": f}`.
-    `force` goes on although the objective's files have changed. The rest is as in `launch`.
+    `force` goes on although the objective has changed. The rest is as in `launch`.
     """
     placement = Placement(workers, address, cpus, resources, wait)
     return carry_on(Path(folder), evals, problem, force, placement, Callbacks(callback), progress)
@@ -101,7 +99,8 @@ def plan_of(
             spec = Spec.parse(
                 {key: getattr(spec, key) for key in spec.model_fields_set} | {**changes}
             )
-        return resolve(spec, at_once=counter_for(spec, placement))
+        width = width_for(spec, placement)
+        return resolve(spec, at_once=None if width is None else lambda: width)
     if isinstance(spec, Mapping):
         return plan_of(Spec.parse(overrides.apply(spec, changes or {})), None, placement)
     if not isinstance(spec, str | os.PathLike):
@@ -125,9 +124,11 @@ def start(
     if resume and out is None:
         raise InputError("resume needs out, the run's folder")
     if resume and out is not None and os.path.exists(Path(out, INFO)):
-        return _carry_on_plan(plan, Path(out), placement, callbacks, progress)
+        force = plan.spec.problem.force
+        return carry_on(Path(out), None, None, force, placement, callbacks, progress, plan)
     with displaying(progress) as display:
-        run = opening.new_run(plan, None if out is None else Path(out), callbacks, spec_file)
+        folder = None if out is None else Path(out)
+        run = opening.new_run(plan, folder, callbacks, spec_file, placement)
         driver = Driver(run, placement)
         with opening.claiming(run):
             result = driver.execute(Gauge(display))
@@ -142,17 +143,20 @@ def carry_on(
     placement: Placement,
     callbacks: Callbacks = NO_CALLBACKS,
     progress: bool | None = False,
+    given: Plan | None = None,
 ) -> Result:
+    """The one way to resume. `given` is the plan of a launch, whose run the folder must hold."""
     read_info(folder)  # before a lock file is left in a folder that holds no run
     with displaying(progress) as display, FolderLock(folder):
-        info = opening.followed_info(folder)
-        tables = opening.continued_spec(info, evals, problem)
-        if opening.has_ended(info, tables):
+        home, stored = Path.cwd(), opening.StoredRun(folder, evals, problem, given)
+        if stored.ended:
+            if (given or problem) and not force:
+                stored.check(placement, force)
             log.info("This run has already ended.")
-            return load(folder)
-        if info["status"] == "waiting" and not problem:
+            return load(opening.seen_from(home, folder))
+        if stored.info["status"] == "waiting" and not problem:
             raise InputError(f"{folder} holds a Search; islands.Search.open goes on with it")
-        run, _ = opening.stored_run(folder, info, tables, force, callbacks)
+        run, _ = stored.open(callbacks, placement, force)
         result = Driver(run, placement).execute(Gauge(display))
     return _with_warnings(result, run)
 
@@ -170,22 +174,3 @@ def _with_warnings(result: Result, run: Run) -> Result:
             "'failures' has them all.", f"{failed:,}", f"{result.evals:,}", reason,
         )  # fmt: skip
     return result
-
-
-def _carry_on_plan(
-    plan: Plan, folder: Path, placement: Placement, callbacks: Callbacks, progress: bool | None
-) -> Result:
-    """As `carry_on`, if the run is that of `plan`. One that has ended, in any way, stays so."""
-    with displaying(progress) as display, FolderLock(folder):
-        info = opening.followed_info(folder)
-        check_same_spec(plan, info, folder)
-        tables = info["spec"] | {"problem": plan.spec.problem}
-        if info["status"] == "done":
-            stored = resolve(Spec.parse(tables), info.get("planned_evals"), plan.problem)
-            opening.check_unchanged(folder, info, stored)
-            log.info("This run has already ended.")
-            return load(folder)
-        run, _ = opening.stored_run(folder, info, tables, False, callbacks, plan.problem)
-        log.info("Carrying on %s after %s.", folder, counted(run.coordinator.evals, "evaluation"))
-        result = Driver(run, placement).execute(Gauge(display))
-    return _with_warnings(result, run)

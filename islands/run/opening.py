@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from islands.cluster.request import Placement
 from islands.engine.reuse import Reused
-from islands.engine.trials import Trials
+from islands.engine.trials import Finished, Trials
+from islands.executors.probe import probe
 from islands.problems.errors import InputError
-from islands.problems.problem import Problem
 from islands.results.result import load
 from islands.run.running import Callbacks, Run
 from islands.spec.errors import about
@@ -17,35 +19,40 @@ from islands.spec.files.paths import Anchored
 from islands.spec.files.relocation import Move, with_paths
 from islands.spec.model import Spec, Stop
 from islands.spec.plan import Plan, resolve
+from islands.store import reuse
 from islands.store.checkpoint import Checkpoints
-from islands.store.data_files.watching import recorded
+from islands.store.data_files import recorded
 from islands.store.files import make_folder
 from islands.store.findings import encoding_of
-from islands.store.identity import Identity
+from islands.store.fingerprint import ASK_AND_TELL, Fingerprint, refusal
 from islands.store.info import INFO, read_info, versions
 from islands.store.journal import Journal
 from islands.store.lock import FolderLock
+from islands.store.same_spec import FORMER_DEFAULTS, check_same_spec
 from islands.store.writer import FolderWriter, Writer, refuse_overwriting
+from islands.text.words import counted
 
 log = logging.getLogger("islands")
 
 
-def new_run(plan: Plan, out: Path | None, callbacks: Callbacks, spec_file: Path | None) -> Run:
+def new_run(
+    plan: Plan,
+    out: Path | None,
+    callbacks: Callbacks,
+    spec_file: Path | None,
+    placement: Placement | None = None,
+) -> Run:
     """Checks all that is left to check, and writes nothing yet."""
-    points = plan.spec.problem.starting_points(plan.problem, load)
-    if out is None:
-        return Run(plan, points, Writer(plan), callbacks, reused_by(plan))
-    refuse_overwriting(out)
-    writer = FolderWriter(plan, out, Checkpoints(out), Identity(plan, spec_file))
-    return Run(plan, points, writer, callbacks, reused_by(plan))
-
-
-def reused_by(plan: Plan) -> Reused | None:
-    if plan.spec.problem.reuse is None:
-        return None
-    from islands.store.reuse import gathered
-
-    return gathered(plan.spec.problem, plan.problem)
+    points, reused = plan.spec.problem.starting_points(plan.problem, load), None
+    writer = fingerprint = None
+    if out is not None:
+        refuse_overwriting(out)
+        fingerprint = Fingerprint(plan, spec_file)
+        writer = FolderWriter(plan, out, Checkpoints(out), fingerprint)
+    if plan.spec.problem.reuse is not None:
+        evaluate = partial(probe, plan.problem, placement or Placement(0))
+        reused = reuse.gathered(plan, fingerprint or Fingerprint(plan, None), evaluate)
+    return Run(plan, points, writer or Writer(plan), callbacks, reused)
 
 
 @contextmanager
@@ -63,63 +70,116 @@ def claiming(run: Run) -> Iterator[None]:
         yield
 
 
-def followed_info(folder: Path) -> dict[str, Any]:
-    """`run.json`, with the spec's paths leading to where the project is now, and that `move`."""
-    info = read_info(folder)
-    move = Move(info.get("folder"), folder)
-    move.search(info["spec"])
-    spec = with_paths(info["spec"], move)
-    for now, then in list(move.back.items())[:1]:
-        log.info("The project has moved: %s is now %s.", then, now)
-    return info | {"spec": spec, "move": move}
+class StoredRun:
+    """A folder whose lock the caller holds, and what is asked of it. Only `open` writes.
 
-
-def stored_run(
-    folder: Path,
-    info: dict[str, Any],
-    tables: dict[str, Any],
-    force: bool,
-    callbacks: Callbacks,
-    problem: Problem | None = None,
-) -> tuple[Run, list[Trials]]:
-    """The run as of its last finished evaluation, and the trials that a `Search` had handed out.
-
-    `info` is from `followed_info`, and `problem` is that of `tables`, if it is built already.
+    `evals` is a larger budget, and `problem` has keys of `[problem]`, such as the objects that a
+    folder cannot hold. Or else `given` is the plan of a launch, whose run this must be.
     """
-    home, checkpoints, journal = Path.cwd(), Checkpoints(folder), Journal(folder)
-    saved = checkpoints.read()
-    entries = [*saved["pending"], *journal.read(checkpoints.good)]
-    data = recorded(folder, info["move"])
-    if not (info["evals"] or entries or any(saved["rows"].values())):
-        data = dict.fromkeys(path for path in data if not data[path])  # no value rests on them
-    with about(folder / INFO):
-        plan = resolve(Spec.parse(tables), info.get("planned_evals"), problem)
-    kept = Identity.continued(saved["identity"], data, plan, info["move"], force)
-    _warn_of_versions(info.get("versions", {}))
-    writer = FolderWriter(plan, seen_from(home, folder), checkpoints, kept)
-    known = saved.get("reused")
-    reused = Reused(known[0], known[1], known[2], encoding_of(plan.problem)) if known else None
-    run = Run(plan, saved["starting_points"], writer, callbacks, reused)
-    run.restore(saved, entries)
-    writer.open(saved["rows"])
-    return run, [entry for entry in entries if isinstance(entry, Trials)]
+
+    def __init__(
+        self,
+        folder: Path,
+        evals: float | str | None = None,
+        problem: Mapping[str, Any] | None = None,
+        given: Plan | None = None,
+    ) -> None:
+        self._home, self._named, self._folder = Path.cwd(), folder, folder.absolute()
+        self._given, self._checkpoints = given, Checkpoints(folder)
+        self._problem = given.problem if given else None
+        self.info = info = read_info(folder)
+        self._move = move = Move(info.get("folder"), folder)
+        move.search(info["spec"])
+        info["spec"] = with_paths(info["spec"], move)
+        for now, then in list(move.back.items())[:1]:
+            log.info("The project has moved: %s is now %s.", then, now)
+        section = info["spec"].setdefault("problem", {})
+        if "command" in section and info["format"] < 3:
+            info["spec"]["problem"] = section = FORMER_DEFAULTS | section
+        self._tables = _continued(info["spec"], evals, problem)
+        if given:
+            check_same_spec(given, info, self._saved["identity"].get("islands"), folder)
+            kept = {key: section[key] for key in FORMER_DEFAULTS if key in section}
+            self._tables["problem"] = given.spec.problem.model_copy(update=kept)
+            if any(getattr(given.spec.problem, key) != it for key, it in kept.items()):
+                self._problem = None
+
+    @property
+    def ended(self) -> bool:
+        """A launch leaves it so however it ended. A resume goes on if a rule allows."""
+        info = self.info
+        reached = info.get("stopped_by") in ("target", "stall", "exhausted", "tolerance")
+        spent = info["evals"] >= Stop.parse(self._tables.get("stop", {})).evals
+        return info["status"] == "done" and bool(reached or spent or self._given)
+
+    def check(self, placement: Placement, force: bool) -> Fingerprint:
+        """The fingerprint from here on. Raises `InputError` if the run is no longer the same."""
+        plan, then, move = self._plan, self._saved["identity"], self._move
+        file = then["spec_file"] and Path(move(then["spec_file"]))
+        fingerprint = Fingerprint(plan, file, recorded(self._folder, move))
+        fingerprint.continues(then, move, force)
+        if plan.problem.name != ASK_AND_TELL and (self.info["evals"] or self._finished):
+            # After `force` the tables mix two objectives, so one point of the present one is kept.
+            witness, evaluate = then.get("witness"), partial(probe, plan.problem, placement)
+            check = reuse.spot_check(load(self._folder), plan.problem, evaluate, witness)
+            change = fingerprint.changes(self.info, self._folder, check, move)
+            if change and not force:
+                raise refusal(change)
+            fingerprint.parts["witness"] = check.witness() if change else witness
+        if not force:
+            fingerprint.check_spec_file(then)
+        return fingerprint
+
+    def open(
+        self, callbacks: Callbacks, placement: Placement | None = None, force: bool = False
+    ) -> tuple[Run, list[Trials]]:
+        """The run as of its last finished evaluation, and the trials that a `Search` has out."""
+        fingerprint = self.check(placement or Placement(0), force)
+        plan, saved = self._plan, self._saved
+        _warn_of_versions(self.info.get("versions", {}))
+        folder = seen_from(self._home, self._named)
+        writer = FolderWriter(plan, folder, self._checkpoints, fingerprint)
+        known = saved.get("reused")
+        reused = Reused(known[0], known[1], known[2], encoding_of(plan.problem)) if known else None
+        run = Run(plan, saved["starting_points"], writer, callbacks, reused)
+        run.restore(saved, self._entries)
+        writer.open(saved["rows"])
+        if plan.problem.name != ASK_AND_TELL:
+            evals = run.coordinator.evals + self._finished
+            log.info("Carrying on %s after %s.", self._named, counted(evals, "evaluation"))
+        return run, [entry for entry in self._entries if isinstance(entry, Trials)]
+
+    @cached_property
+    def _saved(self) -> dict[str, Any]:
+        return self._checkpoints.read()
+
+    @cached_property
+    def _entries(self) -> list[Any]:
+        return [*self._saved["pending"], *Journal(self._folder).read(self._checkpoints.good)]
+
+    @property
+    def _finished(self) -> int:
+        """Evaluations since the checkpoint."""
+        return sum(len(it.evaluation) for it in self._entries if isinstance(it, Finished))
+
+    @cached_property
+    def _plan(self) -> Plan:
+        with about(self._named / INFO):
+            return resolve(Spec.parse(self._tables), self.info.get("planned_evals"), self._problem)
 
 
-def check_unchanged(folder: Path, info: dict[str, Any], plan: Plan) -> None:
-    """Refuse a finished run whose objective is no longer that of `plan`. Writes nothing."""
-    then, move = Checkpoints(folder).read()["identity"], info["move"]
-    Identity.continued(then, recorded(folder, move), plan, move, force=False)
+def seen_from(home: Path, path: Any) -> Path:
+    """`path` as it was meant in the folder `home`, which importing a model may have left."""
+    return Path(path) if Path.cwd() == home else home / path
 
 
-def continued_spec(
-    info: dict[str, Any], evals: float | str | None, problem: Mapping[str, Any] | None
+def _continued(
+    spec: dict[str, Any], evals: float | str | None, problem: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     """The stored spec, with a larger budget and the objects that could not be stored."""
-    tables = dict(info["spec"])
-    stored = dict(tables.get("problem", {}))
+    tables, stored = dict(spec), dict(spec["problem"])
     if isinstance(stored.get("command"), list):
         stored["command"] = Anchored(stored["command"])
-        stored.setdefault("keep", "failed")  # the default of the releases that did not store it
     tables["problem"] = {**stored, **(problem or {})}
     if evals is not None:
         budget, wanted = Stop.parse(tables["stop"]).evals, Stop.parse({"evals": evals}).evals
@@ -130,17 +190,6 @@ def continued_spec(
             )
         tables["stop"] = {**tables["stop"], "evals": wanted}
     return tables
-
-
-def has_ended(info: dict[str, Any], tables: dict[str, Any]) -> bool:
-    reached = info.get("stopped_by") in ("target", "stall", "exhausted")
-    spent = info["evals"] >= Stop.parse(tables.get("stop", {})).evals
-    return info["status"] == "done" and (reached or spent)
-
-
-def seen_from(home: Path, path: Any) -> Path:
-    """`path` as it was meant in the folder `home`, which importing a model may have left."""
-    return Path(path) if Path.cwd() == home else home / path
 
 
 def _warn_of_versions(then: Mapping[str, str]) -> None:

@@ -10,23 +10,27 @@ import pyarrow as pa
 from islands.algorithms.core.solutions import Solutions
 from islands.engine.reuse import Reused
 from islands.problems.errors import InputError
-from islands.problems.problem import Problem
+from islands.problems.problem import VIOLATION, CompiledProblem, Problem, total_violations
 from islands.results.result import Result, load
 from islands.spec.files.tables import Sheet, from_arrow, read_sheet
 from islands.spec.files.text import legible
+from islands.spec.plan import Plan
 from islands.spec.problem.headers import Headers
 from islands.spec.problem.known_values import Known, known_values
-from islands.spec.problem.section import ProblemSpec
-from islands.store import objective
+from islands.store import columns
 from islands.store.findings import encoding_of
+from islands.store.fingerprint import Fingerprint
+from islands.store.spot_check import Evaluate, SpotCheck
 
+SAMPLE = 10_000  # rows of each table, among which a point is chosen to be tried again
 _COLUMNS = ("x", "params", "f", "constraints", "outputs")
 
 
-def gathered(spec: ProblemSpec, problem: Problem) -> Reused:
+def gathered(plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate) -> Reused:
     """Of two values for one point, the first counts."""
-    sources = spec.reuse if isinstance(spec.reuse, list) else [spec.reuse]
-    parts = [_known(source, spec, problem) for source in sources]
+    given, problem = plan.spec.problem.reuse, plan.problem
+    sources = given if isinstance(given, list) else [given]
+    parts = [_known(source, plan, fingerprint, evaluate) for source in sources]
     numbers = np.concatenate([part.numbers for part in parts]) + 0.0
     rows = np.sort(np.unique(numbers, axis=0, return_index=True)[1])
     values = np.concatenate([part.values for part in parts])[rows]
@@ -36,28 +40,63 @@ def gathered(spec: ProblemSpec, problem: Problem) -> Reused:
     return Reused(points, numbers[rows], [outputs[row] for row in rows.tolist()], encoding)
 
 
-def _known(source: Any, spec: ProblemSpec, problem: Problem) -> Known:
-    encoding = encoding_of(problem)
+def spot_check(
+    run: Result, problem: Problem, evaluate: Evaluate, points: Solutions | None = None
+) -> SpotCheck:
+    """Of these `points` of the run, or else of some in its tables, if they are this problem's."""
+    if isinstance(problem, CompiledProblem):  # its data have a digest
+        return SpotCheck(problem, Solutions.empty(problem.space), 0, evaluate)
+    if points is None:
+        names = [name for name in ("evaluations", "population", "best") if name in run.tables]
+        points = Solutions.join([_points(run.table(it).slice(0, SAMPLE), problem) for it in names])
+    if "reused" in run.tables:  # it has not evaluated those itself
+        taken = columns.matrix(run.table("reused")["f"])[:, 0] * problem.signs[0]
+        points = points.take(np.flatnonzero(~np.isin(points.f[:, 0], taken)))
+    seconds = run.search_seconds * max(run.workers, 1) / max(run.evals, 1)
+    if "evaluations" in run.tables and "seconds" in run.evaluations.column_names:
+        seconds = max(
+            filter(None, [seconds, *run.evaluations["seconds"][:99].to_pylist()]), default=0
+        )
+    return SpotCheck(problem, points, seconds, evaluate)
+
+
+def _points(table: pa.Table, problem: Problem) -> Solutions:
+    space = problem.space
+    values = np.zeros((len(table), space.width))
+    values[:, : space.objectives] = columns.matrix(table["f"]) * problem.signs
+    if space.constraints:
+        values[:, space.objectives : VIOLATION] = columns.matrix(table["constraints"])
+    total_violations(values, space.objectives, space.inequalities, space.tolerance)
+    x = encoding_of(problem).encode(columns.matrix(table["x"]))
+    return Solutions(x, values, space.objectives)
+
+
+def _known(source: Any, plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate) -> Known:
+    problem, encoding = plan.problem, encoding_of(plan.problem)
     where = source if isinstance(source, str) else "problem.reuse"
     if isinstance(source, str) and Path(source).is_dir():
         source = load(source)
     elif isinstance(source, str):
         source = read_sheet(Path(source), Headers(encoding).matches)
     try:
-        if isinstance(source, Result):
-            source = _of_a_run(source, spec, problem, where)
-        sheet = source if isinstance(source, Sheet) else from_arrow(pa.table(source))
-        return known_values(sheet, problem, encoding, where)
+        table = _of_a_run(source, where) if isinstance(source, Result) else source
+        sheet = table if isinstance(table, Sheet) else from_arrow(pa.table(table))
+        known = known_values(sheet, problem, encoding, where)
+        if isinstance(source, Result) and not plan.spec.problem.force:
+            x = encoding.encode(known.numbers)
+            points = Solutions(x, known.values, problem.space.objectives)
+            check = spot_check(source, problem, evaluate, points)
+            if change := fingerprint.changes(source.info, source.out, check):
+                raise InputError(
+                    f"its objective was another, as {change}. x0 starts from its points and "
+                    "evaluates them anew; --force (force=True) takes the values as they are"
+                )
     except (InputError, pa.ArrowException) as error:
         raise InputError(legible(f"cannot reuse {where}: {error}")) from None
+    return known
 
 
-def _of_a_run(run: Result, spec: ProblemSpec, problem: Problem, where: str) -> pa.Table:
-    if not spec.force and (names := objective.differences(run, spec, problem)):
-        raise InputError(
-            f"its objective was another, as {' and '.join(names[:5])} changed. x0 starts from its "
-            "points and evaluates them anew; --force (force=True) takes the values as they are"
-        )
+def _of_a_run(run: Result, where: str) -> pa.Table:
     if "evaluations" not in run.tables:
         logging.getLogger("islands").warning(
             "%s has only the values of its best and last points; "

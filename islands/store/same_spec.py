@@ -8,11 +8,14 @@ from typing import Any
 from islands.problems.errors import InputError
 from islands.spec.files.relocation import with_paths
 from islands.spec.model import Spec
-from islands.spec.plan import Plan, resolve
+from islands.spec.plan import Plan
+from islands.spec.problem.section import is_in_memory
 from islands.store.descriptions import to_json
-from islands.store.info import FORMAT, versions
+from islands.store.fingerprint import DECIDING, islands_asked_for
 
 KEYS_SHOWN = 5
+FORMER_DEFAULTS: dict[str, Any] = {"keep": "failed"}
+"""Of a program's keys, up to format 2. A stored spec leaves defaults out."""
 
 
 def described(spec: Spec) -> dict[str, Any]:
@@ -21,19 +24,33 @@ def described(spec: Spec) -> dict[str, Any]:
     return {"seed": spec.seed, "problem": spec.problem.described()} | rest
 
 
-def check_same_spec(plan: Plan, info: dict[str, Any], folder: Path) -> None:
-    """What the spec leaves to chance or to the machine is as the stored run has it."""
-    given, then = plan.given, {"parallel": 1} | info["spec"]
-    settled = {k: then.get(k) for k in ("seed", "parallel") if getattr(given, k) in (None, "all")}
-    planned = info.get("planned_evals")
-    now = described(resolve(given.model_copy(update=settled), planned, plan.problem).spec)
-    if now["stop"]["evals"] == planned:  # the run may have been extended since
+def check_same_spec(plan: Plan, info: dict[str, Any], islands: str | None, folder: Path) -> None:
+    """What the spec leaves unsaid is as the stored run has it, since defaults change.
+
+    That does not hold for the problem, nor for the `islands` that the run was asked for, if known.
+    """
+    given, then, now = plan.given, _comparable(info["spec"]), _comparable(described(plan.spec))
+    said = given.model_dump(exclude_unset=True, exclude_none=True, exclude={"problem", "islands"})
+    if given.parallel == "all":
+        del said["parallel"]
+    if now["stop"]["evals"] == info.get("planned_evals"):  # the run may have been extended since
         now["stop"]["evals"] = then["stop"]["evals"]
-    keys = changed_keys(_comparable(then), _comparable(now))
-    upgraded = info["format"] < FORMAT or info["versions"]["islands"] != versions()["islands"]
-    if upgraded and all(group.algorithm == "auto" for group in given.islands):
-        own = {f"migration.{key}" for key in given.migration.model_fields_set}
-        keys = [key for key in keys if key in own or not key.startswith(("islands", "migration"))]
+    keys = changed_keys(_at(said, {"parallel": 1} | then), _at(said, now))
+
+    if all(group.algorithm != "auto" for group in given.islands) and given.islands:
+        groups = [
+            group.model_dump(exclude_unset=True, exclude_none=True) for group in given.islands
+        ]
+        same = _at(groups, then["islands"]) == _at(groups, now["islands"])
+    else:
+        same = islands in (None, islands_asked_for(plan))
+    keys += ["islands"] * (not same)
+
+    problems = then["problem"], now["problem"]
+    exempt = {"force", *(FORMER_DEFAULTS.keys() - given.problem.model_fields_set)}
+    exempt |= {key for it in problems for key in it if is_in_memory(it[key])}  # they are tried
+    exempt |= set(DECIDING) - {"name"} if given.problem.force else set()
+    keys += [key for key in changed_keys(*problems, "problem") if key.split(".")[1] not in exempt]
     if keys:
         extend = f", or extend it with `islands resume {folder} --evals N`"
         raise InputError(
@@ -49,10 +66,17 @@ def changed_keys(then: Any, now: Any, key: str = "") -> list[str]:
     return [it for k in then | now for it in changed_keys(then.get(k), now.get(k), f"{key}.{k}")]
 
 
+def _at(said: Any, tables: Any) -> Any:
+    """Only the keys that `said` has too."""
+    if isinstance(said, dict) and isinstance(tables, dict):
+        return {key: _at(it, tables.get(key)) for key, it in said.items()}
+    if isinstance(said, list) and isinstance(tables, list) and len(said) == len(tables):
+        return list(map(_at, said, tables))
+    return tables
+
+
 def _comparable(tables: dict[str, Any]) -> Any:
     """With the defaults of keys that a later release has added, and one spelling of each path."""
     search = Spec.parse(tables | {"problem": {"name": "sphere"}})
     whole = json.loads(to_json(described(search) | {"problem": tables["problem"]}))
-    whole["problem"].pop("force", None)  # it counts at the start alone
-    whole["problem"].pop("keep", None)  # its default has changed, and it changes no result
     return with_paths(whole, os.path.realpath)

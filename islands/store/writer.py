@@ -19,11 +19,11 @@ from islands.engine.trials import Finished, Trials
 from islands.problems.errors import InputError
 from islands.results.result import Result, snapshot
 from islands.spec.plan import Plan
-from islands.store import findings, objective
+from islands.store import findings
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
 from islands.store.clock import Clock
 from islands.store.files import read_table, write_batches, writing
-from islands.store.identity import Identity
+from islands.store.fingerprint import Fingerprint, digests
 from islands.store.info import FORMAT, INFO, STUDY_INFO, versions, write_info
 from islands.store.journal import JOURNALS, Entry, Journal
 from islands.store.kept import KeptFolders
@@ -49,7 +49,7 @@ class Writer:
             "format": FORMAT,
             "status": "running",
             "stopped_by": None,
-            "spec": (spec := described(plan.spec)),
+            "spec": described(plan.spec),
             "planned_evals": plan.planned,
             "problem": {
                 "name": problem.name,
@@ -61,7 +61,7 @@ class Writer:
                 "signs": problem.signs.tolist(),
                 "minimum": problem.minimum,
             },
-            "digests": objective.digests(plan.spec.problem, spec["problem"], problem),
+            "digests": digests(problem),
             "islands": algorithms,
             "edges": plan.topology.pairs(1).tolist(),
             "versions": versions(),
@@ -167,7 +167,7 @@ class FolderWriter(Writer):
         plan: Plan,
         folder: Path,
         checkpoints: Checkpoints,
-        identity: Identity,
+        identity: Fingerprint,
     ) -> None:
         super().__init__(plan)
         self.out, self._folder = folder, folder.absolute()  # a model may call os.chdir

@@ -25,7 +25,7 @@ from islands.spec import overrides
 from islands.spec.errors import about
 from islands.spec.files.reading import read_spec
 from islands.spec.files.relocation import Move, relative
-from islands.store.data_files.watching import DataFiles, Digests, changed, recorded
+from islands.store.data_files import DataFiles, Digests, changed, recorded
 from islands.store.files import make_folder
 from islands.store.info import INFO, holds_study, versions
 from islands.store.lock import FolderLock

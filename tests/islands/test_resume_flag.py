@@ -31,7 +31,7 @@ def test_the_same_call_launches_carries_on_and_then_only_shows(tmp_path):
         call(out=tmp_path, resume=True)
     resumed = call(out=tmp_path, resume=True)
     assert not differences(resumed, call(out=tmp_path, resume=True))
-    assert len(calls) == 601
+    assert len(calls) == 601 + 2  # each resume tries a stored point
     assert not differences(resumed, call(seed=resumed.seed))
 
 
@@ -80,3 +80,24 @@ def test_the_flag_follows_a_moved_project_and_refuses_a_changed_model(tmp_path):
     write(project / "model.py", "def loss(x): return float(x @ x) + 1")
     refused = command(*line, cwd=project)
     assert (refused.returncode, "model.py changed" in refused.stderr) == (2, True)
+
+
+def test_what_the_spec_leaves_unsaid_is_as_the_run_has_it(tmp_path):
+    said = small(evals=400, record={"evaluations": True}, migration={"lag": 1})
+    islands.launch(said, tmp_path)
+    assert islands.launch(small(evals=400), tmp_path, resume=True).spec["migration"]["lag"] == 1
+
+
+def test_the_evaluations_in_the_journal_are_counted(tmp_path):
+    model = """
+        import itertools, os, time
+        calls = itertools.count()
+        def loss(x):
+            if next(calls) == 40:
+                os._exit(9)
+            time.sleep(0.01)
+            return x @ x
+    """
+    line = ["launch", *flags(f"{write(tmp_path / 'm.py', model)}:loss", 48), "--workers", "0"]
+    assert command(*line, "--out", tmp_path / "a").returncode == 9
+    assert "after 40 evaluations" in command("resume", tmp_path / "a").stderr

@@ -20,9 +20,8 @@ READERS = {
     "as it loads": "C = np.loadtxt(HERE / 'in/c1.txt')\ndef loss(x): return x[0] * C",
     "a computed name": "C = np.loadtxt(f'{HERE}/in/c{1}.txt')\ndef loss(x): return x[0] * C",
     "at each call": "def loss(x): return x[0] * float(next(HERE.glob('in/c*')).read_text())",
-    "in another process": "def loss(x): return x[0] + len(str(HERE / 'in' / 'c1.txt'))",
-    "a pattern there": "def loss(x): return x[0] + len(list((HERE / 'in').glob('*.txt')))",
-    "a computed name there": "def loss(x): return x[0] + len(f'{HERE}/in/c{1}.txt')",
+    "in another process": "def loss(x):\n file = HERE / 'in' / 'c1.txt'\n"
+    " return x[0] * float(os.popen(f'cat {file}').read())",
 }
 WRITERS = {
     "a log": "def loss(x):\n with open(HERE / 'c1.txt', 'a') as f: f.write('1')\n return x[0]",

@@ -6,17 +6,23 @@ import os
 import stat
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from islands.problems import opened
 from islands.problems.errors import InputError
+from islands.problems.sources import Sources
 from islands.spec import limits
-from islands.spec.files.relocation import Move
+from islands.spec.files.relocation import Move, paths_in
 from islands.spec.problem.section import ProblemSpec
-from islands.store.data_files.mentions import mentioned, scripts
 from islands.store.files import write_atomically
 
 RECORD = "data-files.json"
+MENTIONED = (
+    "mentioned "  # before the digest of a file that the code names, and was not seen to read
+)
+# What these name is read once at the start, or has a digest of its own.
+_NOT_READ = {"x0", "reuse", "files", "templates", "links"}
 
 Digests = dict[str, str | None]
 """By absolute path. None marks a file that changes while the objective runs: it is no input."""
@@ -33,10 +39,16 @@ class DataFiles:
         self._digests: Digests = {path: None for path, digest in known.items() if digest is None}
         self._stamps: dict[str, _Stamp] = {}
         self._lists = [opened.from_now_on()] if own else []
-        self._lists += [opened.on_import[str(it.resolve())] for spec in own for it in scripts(spec)]
+        named = [path for spec in own for path in _paths(spec)]
+        scripts = [Path(path).resolve() for path in named if path.lower().endswith(".py")]
+        self._lists += [opened.on_import[str(script)] for script in scripts]
         self._listed = tuple(os.path.realpath(it) + "/" for spec in own for it in spec.files)
-        for path in (*known, *(path for spec in own for path in mentioned(spec))):
+        for path, digest in known.items():
+            self._add(path, _mark(digest))
+        for path in filter(_may_be_input, named):
             self._add(path)
+        for path in filter(_may_be_input, (it for script in scripts for it in _mentions(script))):
+            self._add(path, MENTIONED)
         self._saved: Digests | None = None if known else {}
         self._looks, self._looked = 0, 0.0
         self._update()
@@ -65,11 +77,14 @@ class DataFiles:
             if path in written or (path not in inputs and _stamp(path) != stamp):
                 self._digests[path] = None
 
-    def _add(self, path: str) -> None:
-        if path in self._digests or f"{os.path.realpath(path)}/".startswith(self._listed):
-            return  # a listed file is a part of the problem's fingerprint
-        if stamp := _stamp(path):
-            self._stamps[path], self._digests[path] = stamp, _digest(path)
+    def _add(self, path: str, mark: str = "") -> None:
+        if path in self._digests:
+            if (digest := self._digests[path]) and not mark:
+                self._digests[path] = digest.removeprefix(MENTIONED)
+        elif f"{os.path.realpath(path)}/".startswith(self._listed):
+            pass  # a listed file is a part of the problem's fingerprint
+        elif (stamp := _stamp(path)) and (digest := _digest(path)):
+            self._stamps[path], self._digests[path] = stamp, mark + digest
 
 
 def recorded(folder: Path, move: Move) -> Digests:
@@ -83,7 +98,30 @@ def recorded(folder: Path, move: Move) -> Digests:
 
 
 def changed(known: Mapping[str, str | None]) -> list[str]:
-    return [path for path, digest in known.items() if digest and digest != _digest(path)]
+    return [path for path, it in known.items() if it and it != f"{_mark(it)}{_digest(path)}"]
+
+
+def _mark(digest: str | None) -> str:
+    return MENTIONED * str(digest).startswith(MENTIONED)
+
+
+def _paths(spec: ProblemSpec) -> list[str]:
+    return paths_in({key: it for key, it in spec.described().items() if key not in _NOT_READ})
+
+
+def _mentions(script: Path) -> list[str]:
+    """Paths that its texts spell, as in HERE / "data" / "cases.csv". Workers may read them."""
+    with suppress(OSError):
+        names = Sources(script).texts[: opened.MOST]
+        paths = [os.path.abspath(script.parent / name) for name in names]
+        folders = list(filter(os.path.isdir, paths))[:20]
+        return paths + [os.path.abspath(Path(it, name)) for it in folders for name in names]
+    return []
+
+
+def _may_be_input(path: str) -> bool:
+    filled = os.path.isfile(path) and os.path.getsize(path) > 0
+    return filled and opened.is_data(path) and not path.endswith(".log")
 
 
 def _stamp(path: str) -> _Stamp | None:

@@ -1,0 +1,207 @@
+"""Is it the same objective? The one verdict, for `resume` and for `reuse`.
+
+The spec's keys and the digests of files are compared first. What those cannot show, such as the
+data in a closure, shows when a stored point is evaluated again (`spot_check.py`).
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from islands.problems.errors import InputError
+from islands.problems.problem import Problem
+from islands.spec.files.reading import read_spec
+from islands.spec.files.relocation import Move, project_folder, relative, with_paths
+from islands.spec.plan import Plan
+from islands.spec.problem.section import is_in_memory
+from islands.store import data_files
+from islands.store.checkpoint import Checkpoints
+from islands.store.descriptions import to_json
+from islands.store.spot_check import SpotCheck
+
+ASK_AND_TELL = "ask and tell"  # the name of a `Search`'s problem, whose objective nobody can see
+DECIDING = (
+    "name", "function", "command", "steps", "cases", "args", "options", "outputs", "residuals",
+    "constraints", "equalities", "files", "templates", "links",
+)  # fmt: skip
+DEAR = 60.0  # seconds for an evaluation, from which a function's unchanged files are trusted
+_BOX = ("the bounds", "the variables")
+
+Named = dict[str, str]
+"""Digests, under the names that an error gives them. None depends on where the project is."""
+
+
+class Fingerprint:
+    """`parts` go into every checkpoint. Make it before the first evaluation, for `data` to see."""
+
+    def __init__(
+        self, plan: Plan, spec_file: Path | None, data: data_files.Digests | None = None
+    ) -> None:
+        self._plan = plan
+        file = None if spec_file is None else str(spec_file.absolute())
+        self.parts: dict[str, Any] = {
+            "fixed": _fixed(plan, os.path.basename),
+            "objective": plan.plug_in_digests() | plan.problem.fingerprint(),
+            "spec_file": file,
+            "written": _as_written(file, Path()),
+            "islands": islands_asked_for(plan),
+        }
+        self.data = data_files.DataFiles([plan.spec.problem], data or {})
+
+    def changes(
+        self,
+        info: Mapping[str, Any],
+        folder: Path | None,
+        check: SpotCheck,
+        move: Move | None = None,
+    ) -> str | None:
+        """How the objective differs from that of the run with this `info`, if it does."""
+        problem = self._plan.problem
+        if ASK_AND_TELL in (problem.name, info["problem"].get("name")):
+            return None
+        then, now = (
+            {key: section[key] for key in DECIDING if key in section}
+            for section in (info["spec"].get("problem", {}), self._plan.spec.problem.described())
+        )
+        objects = [
+            key for key in then | now if any(is_in_memory(it.get(key)) for it in (then, now))
+        ]
+        names = _differences(*(_settings(it, objects) for it in (then, now)))
+        ours = digests(problem)
+        names += _differences(_stored_digests(info, folder, ours), ours)
+        data = (
+            data_files.recorded(folder, move or Move(info.get("folder"), folder)) if folder else {}
+        )
+        read, mentioned = _changed_data(data, then, now)
+        if names := names + read:
+            return f"{' and '.join(names[:5])} changed"
+        by_files = bool(now.keys() & {"name", "command", "steps"})
+        if (by_files or check.seconds > DEAR) and not (objects or mentioned):
+            return None
+        suspects = mentioned[:5] or [f"problem.{key}" for key in objects] or ["problem.function"]
+        difference = check.difference()
+        return difference and f"{' or '.join(suspects)} changed, or data behind it ({difference})"
+
+    def continues(self, then: dict[str, Any], move: Move, force: bool) -> None:
+        """Refuse to go on from a checkpoint with these `parts` if the search would be another."""
+        now = self.parts
+        now["islands"] = then.get("islands")
+        # The digests of format 1 hold the paths as they were.
+        fixed = _fixed(self._plan, lambda path: move.back.get(path, path))
+        if names := _differences(then["fixed"], now["fixed"], fixed):
+            raise InputError(
+                f"cannot resume: {' and '.join(names)} changed, so the stored populations no "
+                "longer fit; launch a new run, with x0 naming this one to start from its points"
+            )
+        if not force and (names := _differences(then["objective"], now["objective"])):
+            raise refusal(f"{' and '.join(names[:5])} changed")
+
+    def check_spec_file(self, then: dict[str, Any]) -> None:
+        """A resume uses the stored spec, so an edit of the file would otherwise pass in silence."""
+        now, file = self.parts, self.parts["spec_file"]
+        if not now["written"]:
+            now["written"] = then["written"]
+        elif names := _differences(
+            then["written"], now["written"], _as_written(file, Path(then["spec_file"]).parent)
+        ):
+            raise InputError(
+                f"cannot resume: {' and '.join(names)} changed in {file} since the run began; "
+                "--force (force=True) goes on with the settings that the run began with"
+            )
+
+
+def refusal(change: str) -> InputError:
+    return InputError(
+        f"cannot resume: {change} since the run began; "
+        "--force (force=True) goes on, and keeps the values found so far"
+    )
+
+
+def digests(problem: Problem) -> Named:
+    """For `run.json`: of what the values rest on, which the bounds are no part of."""
+    return {name: it for name, it in problem.fingerprint().items() if name not in _BOX}
+
+
+def islands_asked_for(plan: Plan) -> str:
+    """The stored spec has only what `auto` made of them."""
+    groups = [group.model_dump(exclude_defaults=True) for group in plan.given.islands]
+    return _digest(with_paths([group for group in groups if group], os.path.basename))
+
+
+def _settings(section: dict[str, Any], objects: list[str]) -> Named:
+    tables = json.loads(to_json(relative({"problem": section})["problem"]))
+    return {
+        f"problem.{key}": json.dumps(value, sort_keys=True)
+        for key, value in tables.items()
+        if key not in objects
+    }
+
+
+def _stored_digests(info: Mapping[str, Any], folder: Path | None, ours: Named) -> Named:
+    if "digests" in info:  # format 2 also has digests of objects, under their keys
+        keys = {f"problem.{key}" for key in DECIDING}
+        return {name: it for name, it in info["digests"].items() if name not in keys}
+    with suppress(InputError):  # format 1 has them in its checkpoints, among others
+        stored = Checkpoints(folder).read()["identity"]["objective"] if folder else {}
+        return {name: stored.get(name, it) for name, it in ours.items()}
+    return ours
+
+
+def _changed_data(
+    known: data_files.Digests, *sections: dict[str, Any]
+) -> tuple[list[str], list[str]]:
+    """Those that were read, and those only mentioned. In a copy of the project, its own count."""
+    old, new = (project_folder({"problem": it}) for it in sections)
+    if old and new:
+        known = {
+            str(new / Path(path).relative_to(old)) if Path(path).is_relative_to(old) else path: it
+            for path, it in known.items()
+        }
+    changed = data_files.changed(known)
+    mentioned = [path for path in changed if str(known[path]).startswith(data_files.MENTIONED)]
+    return [path for path in changed if path not in mentioned], mentioned
+
+
+def _fixed(plan: Plan, spelt: Callable[[str], str]) -> Named:
+    spec, space = plan.spec, plan.problem.space
+    fixed = {
+        "the bounds": [space.lower, space.upper, space.discrete],
+        "the objectives or constraints": [plan.problem.signs, space.inequalities, space.equalities],
+        "the seed": spec.seed,
+        "the islands": [(with_paths(r.name, spelt), r.size, r.budget) for r in plan.recipes],
+        "the migration": [
+            getattr(spec.migration, k) for k in ("interval", "lag", "mode", "shares")
+        ],
+        "the edges": plan.topology.pairs(1),
+        "record.evaluations": spec.record.evaluations,
+    }
+    if space.noisy:  # absent otherwise, as in runs stored without the key
+        fixed["problem.noisy"] = True
+    return {name: _digest(value) for name, value in fixed.items()}
+
+
+def _as_written(file: str | None, folder: Path) -> Named:
+    """The file's problem, as if it lay in `folder`."""
+
+    def spelt(path: str) -> str:
+        inside = Path(path).is_relative_to(here := Path(str(file)).parent)
+        return str(folder / Path(path).relative_to(here)) if inside else path
+
+    with suppress(InputError):
+        section = read_spec(Path(file)).get("problem") if file else None
+        if isinstance(section, dict):
+            return {f"problem.{k}": _digest(it) for k, it in with_paths(section, spelt).items()}
+    return {}
+
+
+def _differences(then: Named, *spellings: Named) -> list[str]:
+    names = then | spellings[0]
+    return [it for it in names if all(then.get(it) != now.get(it) for now in spellings)]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()
