@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 from islands.cluster import slurm
 from islands.cluster.addresses import check_reachable
@@ -124,7 +124,7 @@ class Placement:
             return
         if self.cluster == "slurm":
             shares = slurm.allocation()
-            if not any(share.room(self.needs) for share in shares):
+            if not any(share.capacity(self.needs) for share in shares):
                 raise InputError(
                     f"an evaluation needs {describe(self.needs)}, which no node of this job has"
                 )
@@ -148,8 +148,11 @@ def callers_ray() -> bool:
 
 def on_ray_worker() -> bool:
     """Whether this process is a worker of any Ray, ours or the user's."""
-    ray: Any = sys.modules.get("ray")
-    return ray_is_running() and ray._private.worker.global_worker.mode == ray.WORKER_MODE
+    if not ray_is_running():
+        return False
+    from islands.cluster.ray_private import is_worker
+
+    return is_worker()
 
 
 def describe(needs: Mapping[str, float]) -> str:

@@ -34,7 +34,7 @@ class Share(NamedTuple):
     memory: int | None = None  # bytes, where Slurm allots them
     component: int | None = None  # of a heterogeneous job
 
-    def room(self, needs: Mapping[str, float]) -> int:
+    def capacity(self, needs: Mapping[str, float]) -> int:
         """How many evaluations fit."""
         offered = {"CPU": self.cpus, "GPU": self.gpus, "memory": self.memory}
         amounts = [(offered.get(name, 0), need) for name, need in needs.items()]

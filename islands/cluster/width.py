@@ -30,13 +30,13 @@ def evaluations_at_once(placement: Placement) -> int:
     if embedded and placement.cpus:
         limit = None  # `workers` then counts the actors only
     if placement.cluster == "slurm" and not callers_ray():
-        room = sum(share.room(needs) for share in slurm.allocation())
+        capacity = sum(share.capacity(needs) for share in slurm.allocation())
     elif embedded and needs.keys() == {"CPU"}:
-        room = int(placement.embedded_cpus / needs["CPU"] + 1e-9)
+        capacity = int(placement.embedded_cpus / needs["CPU"] + 1e-9)
     elif limit and not embedded:
-        room = limit
+        capacity = limit
     else:
         from islands.cluster.ray.session import full_capacity
 
-        room = full_capacity(placement)
-    return max(1, min(room, limit or room))
+        capacity = full_capacity(placement)
+    return max(1, min(capacity, limit or capacity))

@@ -31,7 +31,7 @@ from islands.studies.factors import Factor, Level, read_factors
 MOST_RUNS = 1_000_000
 
 
-class Settings(Options):
+class StudySection(Options):
     """The `[study]` section."""
 
     title: str | None = Field(None, description="heads the report")
@@ -76,7 +76,7 @@ class Design:
         self._folder = file.parent if file else Path.cwd()
         if not isinstance(base.get("study"), Mapping):
             raise InputError("a study needs a [study] table, with seeds and [study.vary]")
-        self.settings = Settings.parse(base.pop("study"), "study")
+        self.settings = StudySection.parse(base.pop("study"), "study")
         self.factors = read_factors(self.settings.vary)
         seeds = self.settings.seeds
         size = math.prod(len(factor.levels) for factor in self.factors)

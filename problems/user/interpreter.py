@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Settings(NamedTuple):
+class InterpreterState(NamedTuple):
     argv: list[str]
     recursion_limit: int
     float_errors: dict[str, Any]
@@ -16,7 +16,7 @@ class Settings(NamedTuple):
     numerical_warnings_raise: bool  # other kinds might be Ray's own
 
     @classmethod
-    def current(cls) -> "Settings":
+    def current(cls) -> "InterpreterState":
         actions = (
             action
             for action, message, kind, module, _ in warnings.filters

@@ -18,7 +18,7 @@ from islands.problems.errors import InputError
 from islands.problems.sources import Sources
 from islands.problems.user import pools
 from islands.problems.user.holdings import changed_globals, held, is_users
-from islands.problems.user.interpreter import Settings
+from islands.problems.user.interpreter import InterpreterState
 
 _PROCESS = secrets.token_hex(8)
 
@@ -27,7 +27,7 @@ class Package(NamedTuple):
     sources: dict[str, Sources]  # by the name of the module
     data: bytes
     home: tuple[str, int]
-    interpreter: Settings
+    interpreter: InterpreterState
 
     def unpack(self) -> Any:
         if elsewhere := self.home != (_PROCESS, os.getpid()):
@@ -82,7 +82,9 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             for module in self._registered:
                 cloudpickle.unregister_pickle_by_value(module)
         sources = {name: _sources(module) for name, module in self._modules.items()}
-        return Package(sources, self._file.getvalue(), (_PROCESS, os.getpid()), Settings.current())
+        return Package(
+            sources, self._file.getvalue(), (_PROCESS, os.getpid()), InterpreterState.current()
+        )
 
     def reducer_override(self, obj: Any) -> Any:
         defined = isinstance(obj, FunctionType | type)

@@ -1,19 +1,17 @@
-"""What room a cluster has for evaluations, and waiting for some.
+"""A cluster's capacity for evaluations, and waiting for some.
 
 An autoscaler adds nodes for the actors and tasks that wait, so those are our request to it. Unlike
 `request_resources`, they replace no other job's request, and end with the driver however that ends.
 """
 
-import json
 import logging
 from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
 
 import ray
-from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
-from ray.experimental.internal_kv import _internal_kv_get, internal_kv_get_gcs_client
 
+from islands.cluster import ray_private
 from islands.cluster.request import DEFAULT_WAIT, Placement, callers_ray, describe
 from islands.problems.errors import RunError
 
@@ -30,16 +28,16 @@ class WaitLimit:
         self._since = perf_counter()
         self._said = False
 
-    def check(self, room: int, working: bool) -> None:
-        """`room` is the cluster's capacity, and `working` whether we have any of it."""
-        if room and working:
+    def check(self, capacity: int, working: bool) -> None:
+        """`working` says whether we have any of the cluster's `capacity`."""
+        if capacity and working:
             self._since, self._said = perf_counter(), False
             return
-        wanted = f"a {'node with' if not room else 'free'} {describe(self._placement.needs)}"
-        # Where there is room, the workers may merely be starting.
-        limit = max(self._placement.wait, DEFAULT_WAIT if room else 0)
+        wanted = f"a {'node with' if not capacity else 'free'} {describe(self._placement.needs)}"
+        # Where there is capacity, the workers may merely be starting.
+        limit = max(self._placement.wait, DEFAULT_WAIT if capacity else 0)
         waited = perf_counter() - self._since
-        if not self._said and (not room or waited > LONGEST_SILENCE):
+        if not self._said and (not capacity or waited > LONGEST_SILENCE):
             self._said = True
             log.info("Waiting up to %g s for %s.", limit, wanted)
         if waited > limit:
@@ -64,7 +62,7 @@ class QueueWatch:
                 log.info("Evaluations go on.")
             self._evals, self._since, self._said = evals, perf_counter(), False
         waited = perf_counter() - self._since
-        if not self._said and waited > self._quiet and _queued(self._needs) >= tasks > 0:
+        if not self._said and waited > self._quiet and ray_private.queued(self._needs) >= tasks > 0:
             self._said = True
             log.info(
                 "No evaluation has ended for %.0f s. Other jobs use the cluster, so ours wait "
@@ -93,8 +91,10 @@ class _Claim:
         pass
 
 
-def await_room(placement: Placement, signalled: Callable[[], bool] = bool, claims: int = 1) -> None:
-    """Return once an evaluation could start, and meanwhile ask for room for so many."""
+def await_capacity(
+    placement: Placement, signalled: Callable[[], bool] = bool, claims: int = 1
+) -> None:
+    """Return once an evaluation could start, and meanwhile claim resources for so many."""
     needs, free = placement.needs, ray.available_resources()
     if capacity(needs) and all(free.get(name, 0) >= amount for name, amount in needs.items()):
         return
@@ -120,15 +120,8 @@ def capacity(needs: Mapping[str, float]) -> int:
 
 def may_grow(placement: Placement) -> bool:
     """Whether an autoscaler runs."""
-    if placement.cluster in (None, "slurm") and not callers_ray():
-        return False
-    from ray.autoscaler.v2.utils import is_autoscaler_v2
-
-    if is_autoscaler_v2(fetch_from_server=True):
-        return True
-    status = json.loads(_internal_kv_get(DEBUG_AUTOSCALING_STATUS) or "{}")
-    kinds = status.get("autoscaler_report", {}).get("active_nodes", ())
-    return any(not kind.startswith("node_") for kind in kinds)  # a fixed cluster's stand-ins
+    foreign = placement.cluster not in (None, "slurm") or callers_ray()
+    return foreign and ray_private.autoscaler_runs()
 
 
 def reservation(needs: Mapping[str, float]) -> dict[str, Any]:
@@ -141,11 +134,3 @@ def reservation(needs: Mapping[str, float]) -> dict[str, Any]:
 
 def _dead_nodes() -> set[str]:
     return {node["NodeID"] for node in ray.nodes() if not node["Alive"]}
-
-
-def _queued(needs: Mapping[str, float]) -> int:
-    """How many tasks and actors, of any job, wait for these resources."""
-    from ray.autoscaler.v2.sdk import get_cluster_resource_state
-
-    waiting = get_cluster_resource_state(internal_kv_get_gcs_client()).pending_resource_requests
-    return sum(it.count for it in waiting if dict(it.request.resources_bundle) == needs)

@@ -20,7 +20,7 @@ import psutil
 
 from islands.cluster import slurm
 from islands.cluster.addresses import LOOPBACK, own_address
-from islands.cluster.ray.node import FOLDER, READY, Settings
+from islands.cluster.ray.node import FOLDER, READY, NodeConfig
 from islands.cluster.signals import Wait
 from islands.problems.errors import RunError
 from islands.text.words import counted
@@ -52,16 +52,16 @@ class Cluster:
     def folder(self) -> str:
         return self._nodes[0].folder
 
-    def add_local(self, settings: Settings, wait: Wait) -> None:
-        self.launch_local(settings)
+    def add_local(self, config: NodeConfig, wait: Wait) -> None:
+        self.launch_local(config)
         self.await_local(wait)
 
-    def launch_local(self, settings: Settings) -> None:
+    def launch_local(self, config: NodeConfig) -> None:
         """The first node is the head."""
         head = self.address if self._nodes else None
-        settings = settings._replace(head=head, store=store_size(settings.memory))
-        self._nodes.append(_Keeper(settings, self.token))
-        self.cpus += settings.cpus
+        config = config._replace(head=head, store=store_size(config.memory))
+        self._nodes.append(_Keeper(config, self.token))
+        self.cpus += config.cpus
 
     def await_local(self, wait: Wait) -> None:
         node = self._nodes[-1]
@@ -76,11 +76,11 @@ class Cluster:
         here = [share for share in shares if share.node == slurm.own_node()][:1]
         others = [share for share in shares if share not in here]
         own = here[0] if here else slurm.Share("", 0)
-        self.add_local(Settings(own.cpus, own.gpus, own.memory, ip=_reachable_from(others)), wait)
+        self.add_local(NodeConfig(own.cpus, own.gpus, own.memory, ip=_reachable_from(others)), wait)
         for share in others:
             store = store_size(share.memory)
-            settings = Settings(share.cpus, share.gpus, share.memory, store, self.address)
-            self._nodes.append(_Keeper(settings, self.token, share, shares, wait.signalled))
+            config = NodeConfig(share.cpus, share.gpus, share.memory, store, self.address)
+            self._nodes.append(_Keeper(config, self.token, share, shares, wait.signalled))
         wait._replace(seconds=STRAGGLERS).until(
             lambda: all(node.address or node.ended for node in self._nodes)
         )
@@ -106,7 +106,7 @@ class _Keeper:
 
     def __init__(
         self,
-        settings: Settings,
+        config: NodeConfig,
         token: str,
         share: slurm.Share | None = None,
         job: Sequence[slurm.Share] = (),
@@ -117,7 +117,7 @@ class _Keeper:
         self.address = self.folder = ""
         self.ended = self._dismissed = False
         self._said: deque[str] = deque(maxlen=4)
-        self._launch(settings, slurm.srun(share, job) if share else [])
+        self._launch(config, slurm.srun(share, job) if share else [])
 
     def last_words(self) -> str:
         return "; ".join(self._said) or "its process was killed"
@@ -142,17 +142,17 @@ class _Keeper:
         if self.folder and not self.share:
             shutil.rmtree(Path(self.folder).parent, ignore_errors=True)
 
-    def _launch(self, settings: Settings, srun: list[str]) -> None:
+    def _launch(self, config: NodeConfig, srun: list[str]) -> None:
         root = str(Path(__file__).parents[3])
         self._process = subprocess.Popen(
-            [*srun, sys.executable, "-P", "-c", _START, root, json.dumps(settings)],
+            [*srun, sys.executable, "-P", "-c", _START, root, json.dumps(config)],
             env=_node_environment(slurm.step_environment() if srun else os.environ, self._token),
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
             start_new_session=True,  # Ctrl-C is for the driver
         )  # fmt: skip
-        threading.Thread(target=self._listen, args=[settings], daemon=True).start()
+        threading.Thread(target=self._listen, args=[config], daemon=True).start()
 
-    def _listen(self, settings: Settings) -> None:
+    def _listen(self, config: NodeConfig) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as pipe:
             for line in (raw.decode(errors="replace").strip() for raw in pipe):
@@ -168,7 +168,7 @@ class _Keeper:
                 # counts those that it can reach.
                 self._said.clear()
                 self.share = self.share._replace(gpus=0)
-                self._launch(settings._replace(gpus=None), slurm.srun(self.share, []))
+                self._launch(config._replace(gpus=None), slurm.srun(self.share, []))
                 return
             what = "has left" if self.address else "did not start"
             log.warning("node %s %s: %s", self.name, what, self.last_words())

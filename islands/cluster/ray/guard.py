@@ -12,9 +12,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
-
+from islands.cluster import ray_private
 from islands.cluster.environment import environment
 from islands.cluster.ray import REAL_HOME
 
@@ -48,13 +46,9 @@ def loopback() -> Iterator[None]:
 
     It has the loopback address, unless it is given another.
     """
-    # Ray has read the variable already, but the processes that it starts have not.
-    before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
-    try:
-        with environment(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0"):
-            yield
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER = before
+    quiet = environment(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
+    with ray_private.cluster_mode_off(), quiet:
+        yield
 
 
 def callers_priority() -> AbstractContextManager[None]:
@@ -67,12 +61,7 @@ def own_token(token: str | None = None) -> Iterator[None]:
     """Only this process and its children can use a Ray that starts now, or that has `token`."""
     try:
         with environment(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=token or secrets.token_hex(32)):
-            _forget_token()
+            ray_private.forget_token()
             yield
     finally:
-        _forget_token()
-
-
-def _forget_token() -> None:
-    AuthenticationTokenLoader.instance().reset_cache()
-    Config.initialize("")
+        ray_private.forget_token()

@@ -29,7 +29,7 @@ _PULSE = 0.1
 _PR_SET_CHILD_SUBREAPER = 36
 
 
-class Settings(NamedTuple):
+class NodeConfig(NamedTuple):
     cpus: int
     gpus: int | None = None  # None: as many as Ray finds
     memory: int | None = None
@@ -38,7 +38,7 @@ class Settings(NamedTuple):
     ip: str | None = None  # None: the one from which the head is reached
 
 
-def main(settings: str) -> NoReturn:
+def main(config: str) -> NoReturn:
     # Slurm sends SIGTERM to all of a job's processes at once. Ray's inherit this mask, so they
     # stay up while the driver stops.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
@@ -46,7 +46,7 @@ def main(settings: str) -> NoReturn:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     from islands.cluster.ray import guard
 
-    node = _Node(Settings(*json.loads(settings)))
+    node = _Node(NodeConfig(*json.loads(config)))
     with ExitStack() as stack:
         folder = stack.enter_context(guard.private_folder())
         for setting in guard.loopback(), guard.private_home(folder), guard.callers_priority():
@@ -62,8 +62,8 @@ def main(settings: str) -> NoReturn:
 
 
 class _Node:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, config: NodeConfig) -> None:
+        self._config = config
         self._vital: dict[str, Any] = {}  # Ray's processes, by name
         self._failure: str | None = None
         self._ready = False
@@ -80,7 +80,7 @@ class _Node:
         """Returns when the node should end: with the reason, unless it was asked to."""
         while not (self._failure or _dismissed(_PULSE)):
             if signal.SIGTERM in signal.sigpending():
-                if self._settings.head is None:
+                if self._config.head is None:
                     shutil.rmtree(folder.parent, ignore_errors=True)  # a SIGKILL may follow at once
                     _dismissed(HEADS_GRACE)
                 return "it was sent SIGTERM"
@@ -93,27 +93,16 @@ class _Node:
         return self._failure
 
     def _start(self, folder: Path) -> str:
-        from ray._private.node import Node
-        from ray._private.parameter import RayParams
+        from islands.cluster.ray_private import start_node
 
-        vital, (cpus, gpus, memory, store, head, ip) = self._vital, self._settings
-
-        class Lean(Node):
-            def start_api_server(self, **options: Any) -> None:
-                """With the dashboard off, this process would only collect usage statistics."""
-
-            def start_raylet(self, *arguments: Any, **options: Any) -> None:
-                super().start_raylet(*arguments, **options)
-                for name in {"gcs_server", "raylet"} & self.all_processes.keys():
-                    vital[name] = self.all_processes[name][0].process
-
-        parameters = RayParams(
+        cpus, gpus, memory, store, head, ip = self._config
+        return start_node(
+            self._vital,
             gcs_address=head, node_ip_address=ip or own_address(split(head or "")[0]),
             num_cpus=cpus, num_gpus=gpus, memory=memory, object_store_memory=store,
             temp_dir=str(folder), no_monitor=True, include_dashboard=False,
             gcs_server_port=0, min_worker_port=0, max_worker_port=0, dashboard_agent_listen_port=0,
         )  # fmt: skip
-        return Lean(parameters, head=head is None, shutdown_at_exit=False).gcs_address
 
 
 def _say(line: str) -> None:

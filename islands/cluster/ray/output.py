@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ray._private import worker
-
+from islands.cluster import ray_private
 from islands.cluster.environment import environment
 
 # We report a loss ourselves, with what comes of it. The number of workers is the user's choice.
@@ -18,12 +17,9 @@ _NOISE = re.compile("A worker died or was killed|worker processes have been star
 def shown_plainly() -> Iterator[None]:
     """Ray would fold similar lines into one, with colour codes even in a file."""
     coloured = sys.stdout.isatty() and sys.stderr.isatty()
-    before, worker.print_to_stdstream = worker.print_to_stdstream, _show
-    try:
-        with environment(**({} if coloured else {"RAY_COLOR_PREFIX": "0"})):
-            yield
-    finally:
-        worker.print_to_stdstream = before
+    plain = environment(**({} if coloured else {"RAY_COLOR_PREFIX": "0"}))
+    with ray_private.workers_output_to(_show), plain:
+        yield
 
 
 def _show(data: Any, ignore_prefix: bool) -> None:
@@ -31,5 +27,5 @@ def _show(data: Any, ignore_prefix: bool) -> None:
     if data.get("pid") in ("raylet", "autoscaler"):
         data = data | {"lines": [line for line in data["lines"] if not _NOISE.search(line)]}
         stream = sys.stderr
-    worker.print_worker_logs(data, stream, ignore_prefix)
+    ray_private.print_workers_output(data, stream, ignore_prefix)
     stream.flush()

@@ -9,7 +9,7 @@ import os
 from islands.cluster.addresses import LOOPBACK
 from islands.cluster.environment import OUR_VARIABLES, environment, thread_variables
 from islands.cluster.ray.cluster import Cluster
-from islands.cluster.ray.node import Settings
+from islands.cluster.ray.node import NodeConfig
 from islands.cluster.request import Placement, holding_ray, ray_is_running
 
 _SET_ON_IMPORT = ("RAY_", "KMP_DUPLICATE_LIB_OK", OUR_VARIABLES)  # by Ray, threadpoolctl and us
@@ -25,7 +25,7 @@ def start(placement: Placement) -> None:
 
 
 def head(placement: Placement) -> Cluster:
-    """It may not be up yet. An early one is of no use if a model has since changed os.environ."""
+    """It may not be up yet. A prestarted one is of no use once a model has changed os.environ."""
     if _waiting and _waiting[0][1] == _inheritance(placement):
         return _waiting.pop()[0]
     discard()
@@ -35,7 +35,7 @@ def head(placement: Placement) -> Cluster:
 def _launch(placement: Placement) -> Cluster:
     cluster = Cluster()
     with environment(**thread_variables(1)):
-        cluster.launch_local(Settings(placement.embedded_cpus, ip=LOOPBACK))
+        cluster.launch_local(NodeConfig(placement.embedded_cpus, ip=LOOPBACK))
     return cluster
 
 

@@ -10,14 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import ray
-from ray._private.services import get_ray_address_from_environment
 
-from islands.cluster import slurm
+from islands.cluster import ray_private, slurm
 from islands.cluster.addresses import LOOPBACK, is_loopback, split
 from islands.cluster.ray import guard, output, prestart
-from islands.cluster.ray.capacity import await_room, capacity
+from islands.cluster.ray.capacity import await_capacity, capacity
 from islands.cluster.ray.cluster import Cluster, check_address_space
-from islands.cluster.ray.node import Settings
+from islands.cluster.ray.node import NodeConfig
 from islands.cluster.request import DEFAULT_WAIT, Placement, callers_ray, describe, holding_ray
 from islands.cluster.signals import Wait
 from islands.problems.errors import RunError
@@ -62,7 +61,7 @@ class _Connection:
             elif placement.cluster != self._address:
                 log.warning("another run of this process has chosen its Ray, so this one shares it")
             if self._address is None:
-                self._make_room(placement, wait)
+                self._add_cpus(placement, wait)
 
     def leave(self, placement: Placement) -> None:
         with self._lock:
@@ -97,11 +96,11 @@ class _Connection:
         head = {"_node_ip_address": split(own.address)[0], "_temp_dir": own.folder}
         _init(stack, "Ray did not start", wait, address=own.address, **head)
 
-    def _make_room(self, placement: Placement, wait: Wait) -> None:
+    def _add_cpus(self, placement: Placement, wait: Wait) -> None:
         """Each run brings its own CPUs to the embedded Ray, so that none waits for another."""
         if (short := sum(user.embedded_cpus for user in self._users) - self._own.cpus) > 0:
             cpus = max(short, math.ceil(placement.needs["CPU"]))
-            self._own.add_local(Settings(cpus, gpus=0, ip=LOOPBACK), wait)
+            self._own.add_local(NodeConfig(cpus, gpus=0, ip=LOOPBACK), wait)
         if not capacity(placement.needs):
             raise RunError(
                 f"an evaluation needs {describe(placement.needs)}, which this machine does "
@@ -115,7 +114,7 @@ _connection = _Connection()
 def _join(address: str, stack: ExitStack, wait: Wait) -> None:
     if address == "auto":
         try:
-            address = get_ray_address_from_environment(address, None)
+            address = ray_private.local_address()
         except ConnectionError:
             raise RunError("address is auto, but no Ray runs on this machine") from None
     if is_loopback(address):
@@ -157,8 +156,8 @@ def _offered(resources: Mapping[str, float]) -> dict[str, float]:
 
 
 def full_capacity(placement: Placement) -> int:
-    """Connects for a moment. A cluster without room is waited for, as it may be starting."""
+    """Connects for a moment. A cluster without capacity is waited for, as it may be starting."""
     with session(placement):
         if not capacity(placement.needs):
-            await_room(placement)
+            await_capacity(placement)
         return capacity(placement.needs)

@@ -19,7 +19,7 @@ from islands.cluster.process import announce_compiling
 from islands.cluster.ray.capacity import (
     QueueWatch,
     WaitLimit,
-    await_room,
+    await_capacity,
     capacity,
     may_grow,
     reservation,
@@ -89,7 +89,7 @@ class RayExecutor(Executor):
         """Wait for the actors that there is room for, so that all begin together."""
         self._signalled = signalled
         if self._layout.fans_out:  # its hosts reserve nothing, so they would neither wait nor ask
-            await_room(self._placement, signalled, self._layout.slots if self._grows else 1)
+            await_capacity(self._placement, signalled, self._layout.slots if self._grows else 1)
             self._wait_limit = WaitLimit(self._placement)
             self._capacity = capacity(self._placement.needs)
         self._create_actors()

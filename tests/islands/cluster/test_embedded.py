@@ -18,7 +18,7 @@ import islands
 from benchmarks.rig import differences
 from islands.cluster.ray import prestart
 from islands.cluster.ray.cluster import Cluster
-from islands.cluster.ray.node import Settings
+from islands.cluster.ray.node import NodeConfig
 from islands.cluster.request import Placement, ray_is_running
 from islands.cluster.signals import Wait
 from tests.support import alive, background, flags, small, stored_evals, until, write
@@ -161,7 +161,7 @@ def stuck(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("stuck")
 def test_a_start_that_hangs_gives_up():
     with closing(Cluster()) as cluster, pytest.raises(islands.RunError, match=r"took over 0\.1 s"):
-        cluster.add_local(Settings(1), Wait(0.1))
+        cluster.add_local(NodeConfig(1), Wait(0.1))
 
 
 @pytest.mark.usefixtures("stuck")

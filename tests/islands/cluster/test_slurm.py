@@ -42,7 +42,7 @@ def test_uneven_nodes_have_their_own_shares():
         Share("g1", 2, 3, None), Share("g2", 3, 1, 500 * MB),
     ]  # fmt: skip
     rooms = [
-        [share.room({"CPU": 1} | needs) for share in shares]
+        [share.capacity({"CPU": 1} | needs) for share in shares]
         for needs in ({"CPU": 2}, {"GPU": 1}, {"memory": 900 * MB}, {"licence": 1})
     ]
     assert rooms == [[2, 2, 1, 1], [0, 0, 2, 1], [2, 2, 2, 0], [0, 0, 0, 0]]
