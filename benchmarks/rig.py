@@ -34,8 +34,8 @@ def local_cluster(**head: Any) -> Iterator[Cluster]:
 
 
 def tables(result: Result) -> dict[str, pa.Table]:
-    """All of a run's tables, without the clock's columns, and the frames of tracebacks."""
-    found = {name: result.table(name) for name in ("best", "population", *result.info["rows"])}
+    """A run's tables, without the schedule, the clock's columns and the frames of tracebacks."""
+    found = {name: result.table(name) for name in result.tables if name != "schedule"}
     if "stderr" in (failures := found["failures"]).column_names:
         ends = [text and text.splitlines()[-1] for text in failures["stderr"].to_pylist()]
         found["failures"] = failures.drop("stderr").append_column("stderr", pa.array(ends, "str"))

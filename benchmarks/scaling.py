@@ -154,7 +154,7 @@ def _driver_seconds(number: int, epochs: int, **migration: Any) -> float:
         run = new_run(plan_of(tables), Path(out), NO_CALLBACKS, None)
         with claiming(run):
             Driver(run, Placement(2)).execute(
-                lambda run: looks.append((time.process_time(), run.coordinator.evals))
+                lambda view: looks.append((time.process_time(), view.evals))
             )
     first = next(look for look in looks if look[1])
     return (looks[-1][0] - first[0]) / (looks[-1][1] - first[1]) * 16

@@ -1,10 +1,11 @@
-"""One line, once a launch, when most of the workers' time goes to waste."""
+"""One line, once a launch, when workers' time or evaluations go to waste."""
 
 import logging
 
-from islands.engine.evaluator import SLOW
-from islands.engine.trials import Finished
-from islands.run.running import Run
+import numpy as np
+
+from islands.problems.problem import SLOW
+from islands.results.view import RunView
 
 SETTLED = 2.0  # seconds of search before the first look
 IDLE = 0.5  # the share of workers at work, below which a search is too narrow for them
@@ -16,56 +17,47 @@ log = logging.getLogger("islands")
 
 
 class Advice:
-    def __init__(self, run: Run) -> None:
-        self._run, self._given = run, False
-        self._before = run.coordinator.evals, run.coordinator.busy
-        self._count, self._sum, self._squares = 0, 0.0, 0.0  # of durations
+    def __init__(self, first: RunView, unkept: bool) -> None:
+        """`unkept` says that a user's evaluations are too many to be kept by default."""
+        self._first, self._unkept, self._given = first, unkept, False
         self._seconds = self._working = 0.0  # of search; and times the share of workers at work
 
-    def note(self, finished: Finished) -> None:
-        seconds = finished.seconds / len(finished.evaluation)
-        self._count += 1
-        self._sum += seconds
-        self._squares += seconds * seconds
+    def without_workers(self) -> None:
+        self._give(
+            "parallel shapes the search, but starts no workers, so the objective is called "
+            'one point at a time. --workers all (workers="all") uses every CPU.'
+        )
 
-    def without_workers(self) -> bool:
-        """For a run that was told nothing about where to run. True if it has said something."""
-        parallel = self._run.plan.parallel
-        if parallel > 1 or self._run.plan.given.parallel == "all":
-            self._give(
-                "parallel shapes the search, but starts no workers, so the objective is called "
-                'one point at a time. --workers all (workers="all") uses every CPU.'
-            )
-        return self._given
-
-    def look(self, workers: int, under_way: int, ended: bool = False) -> None:
+    def look(self, run: RunView, ended: bool = False) -> None:
         """It counts what is under way, since the first value may take an hour to come."""
-        run = self._run
-        self._working += (run.seconds - self._seconds) * under_way / max(workers, 1)
-        self._seconds = run.seconds
+        self._working += (run.seconds - self._seconds) * run.under_way / max(run.workers, 1)
+        self._seconds, workers = run.seconds, run.workers
+        evals, busy = run.evals - self._first.evals, run.in_objective - self._first.in_objective
+        if busy < SLOW * evals:
+            return  # the search itself is then the work
+        if self._unkept and evals:
+            self._unkept = False
+            log.warning(
+                "With so large a budget only the best and the last points are kept; "
+                "--set record.evaluations=true keeps every evaluation."
+            )
         if self._given or workers < 2 or run.seconds < (SETTLED / 4 if ended else SETTLED):
             return
-        evals, busy = run.coordinator.evals - self._before[0], run.coordinator.busy
-        if (busy := busy - self._before[1]) < SLOW * evals:
-            return  # the search itself is then the work
         share = max(self._working, busy / workers) / run.seconds
-        if share < IDLE and run.plan.parallel < workers:
+        durations = list(run.durations)
+        uneven = len(durations) >= SAMPLE and np.std(durations) > UNEVEN * np.mean(durations)
+        if share < IDLE and run.parallel < workers:
             self._give(
                 f"Only {share:.0%} of the {workers:,} workers' time is used, as the search is "
-                f'planned for parallel = {run.plan.parallel:,}. --parallel all (parallel="all") '
+                f'planned for parallel = {run.parallel:,}. --parallel all (parallel="all") '
                 "plans a new run for all of them."
             )
-        elif share < HELD_UP and self._uneven() and not run.coordinator.blueprint.asynchronous:
+        elif share < HELD_UP and uneven and not run.asynchronous:
             self._give(
                 f"Only {share:.0%} of the workers' time is used, as they wait for the slowest "
                 "evaluations. With --set migration.mode=async nothing waits, but a run does not "
                 "repeat from its seed."
             )
-
-    def _uneven(self) -> bool:
-        return (
-            self._count >= SAMPLE and self._count * self._squares > (1 + UNEVEN**2) * self._sum**2
-        )
 
     def _give(self, text: str) -> None:
         self._given = True

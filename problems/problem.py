@@ -32,6 +32,8 @@ ORIGIN = -1
 REJECTED = "a value is infinite"  # the worst there is: the function's way to rule a point out
 UNBOUNDED = "the objective is infinitely good"
 
+SLOW = 0.005  # seconds a call, from which a journal's record or a Ray task is cheap beside it
+
 ObjectiveKernel = Callable[[Floats, Floats, Floats], None]
 """`kernel(x, data, values)` fills the objective and constraint columns for each row of `x`."""
 
@@ -85,7 +87,7 @@ class Failure(NamedTuple):
     """Why one row of a batch has no value."""
 
     row: int
-    status: str  # "nan", "error", "timeout" or "crash"
+    status: str  # "nan", "error", "timeout", "crash" or "cancelled"
     reason: str  # one line
     details: str = ""  # the user's own traceback, or the end of a command's stderr
     stdout: str = ""  # the end of a command's
@@ -157,6 +159,8 @@ class Problem(ABC):
     """The known best value, for tests and reports. No algorithm sees it."""
     vectorized: bool = False
     """Does a user's function take whole batches? Then they are not cut up to watch the clock."""
+    always_slow: bool = False
+    """Does each call count as `SLOW`, whatever it takes? A program's do."""
     warnings: Sequence[str] = ()
     """What will run, but is unlikely to be meant."""
 

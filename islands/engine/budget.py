@@ -24,23 +24,20 @@ class Budget:
 
     def __init__(self, plan: Plan, lead: int) -> None:
         self._islands, self._interval = len(plan.recipes), plan.spec.migration.interval
-        self._budget, self.lead = plan.spec.stop.evals, lead
-        self._whole_epochs = self._budget // (self._islands * self._interval)
+        self.total, self.lead = plan.spec.stop.evals, lead
         self._shares = Shares(self._islands, self._interval, plan.weights)
         self._lengths = self._shares.allot()
-        self.lengths: list[int] = self._lengths.tolist()
-        """Each island's evaluations in an epoch, unless `marks` says otherwise."""
         self._sizes = [recipe.size for recipe in plan.recipes]
-        self.steps = -(-sum(self.lengths) // sum(self._sizes))
+        self.steps = -(-int(self._lengths.sum()) // sum(self._sizes))
         """Into how many parts an epoch falls, of about a generation of each island."""
 
     def limits(self, ended: int, last: int | None, statuses: list[Status]) -> list[int]:
         """Each island's limit, when `ended` epochs are over and none may go past epoch `last`."""
         horizon = ended + self.lead if last is None else min(ended + self.lead, last)
-        if horizon <= self._whole_epochs:
+        if horizon <= (whole := self.total // (self._islands * self._interval)):
             return self._marks(horizon).tolist()
-        start, end = self._marks(self._whole_epochs), self._marks(self._whole_epochs + 1)
-        return (start + fill_evenly(end - start, self._budget - int(start.sum()))).tolist()
+        start, end = self._marks(whole), self._marks(whole + 1)
+        return (start + fill_evenly(end - start, self.total - int(start.sum()))).tolist()
 
     def pauses(self, ended: int, step: int, statuses: list[Status]) -> list[int]:
         """Where the islands are after so many of the `steps` of the next epoch."""
@@ -112,7 +109,7 @@ class OpenBudget(Budget):
     def limits(self, ended: int, last: int | None, statuses: list[Status]) -> list[int]:
         if last is not None:
             return [status.evals for status in statuses]
-        pool = self._budget - sum(self._granted)
+        pool = self.total - sum(self._granted)
         # Grants grow with the run, and shrink towards its end so that no straggler holds much.
         tail = -(-pool // (2 * self._islands))
         for island, status in enumerate(statuses if pool else ()):

@@ -9,7 +9,7 @@ algorithm and problem.
 import math
 from collections.abc import Callable
 from threading import get_ident
-from time import perf_counter
+from time import perf_counter, time
 from typing import Any, NamedTuple
 
 import numba
@@ -20,6 +20,7 @@ from numba.extending import intrinsic
 from islands.algorithms.core.algorithm import CompiledSteps
 from islands.algorithms.core.ordering import better
 from islands.algorithms.core.solutions import Solutions, copy_row
+from islands.engine.trials import Finished, Trials
 from islands.problems.kernels import Floats, Ints, lean_kernel
 from islands.problems.problem import (
     ORIGIN,
@@ -41,12 +42,13 @@ def timed(evals: int, call: Callable[..., Any], *arguments: Any) -> tuple[Any, f
     return call(*arguments), perf_counter() - began
 
 
-class Told(NamedTuple):
+class Generations(NamedTuple):
     """What came of the loop."""
 
     evals: int
+    finished: Finished | None  # their rows, if the run keeps them
     untold: Floats | None = None  # a last batch, left to the plain way
-    evaluation: Evaluation | None = None  # of that batch, if it would be paid for again
+    paid: Finished | None = None  # its values, if they would be paid for again
     calls: int = 0  # of a kernel, which has no clock of its own
     seconds: float = 0.0
 
@@ -55,35 +57,59 @@ class CompiledLoop:
     """`evaluate` stands in for an objective that is no kernel."""
 
     def __init__(
-        self, problem: Problem, evaluate: Callable[[Floats], Evaluation], timer: Timer
+        self, problem: Problem, evaluate: Callable[[Trials], Finished], timer: Timer, worker: str
     ) -> None:
-        self._timer = timer
+        self._timer, self._worker = timer, worker
         self._space, self._compiled, self._evaluate = problem.space, problem.compiled(), evaluate
         self._scratch: dict[Any, tuple[Ints, Floats, Floats]] = {}
         self.deadline = math.inf  # for a Python objective, which may turn slow
 
     def run(
-        self, steps: CompiledSteps, count: int, island: int, elite: Solutions, target: float
-    ) -> Told:
-        """Run at most `count` generations, and keep the one row of `elite` up to date."""
+        self,
+        steps: CompiledSteps,
+        count: int,
+        first: tuple[int, int],
+        elite: Solutions,
+        target: float,
+        recording: bool,
+    ) -> Generations:
+        """Run at most `count` generations, and keep the one row of `elite` up to date.
+
+        `first` is the island, and the number of its next trial.
+        """
         (addresses, x, values), space, state = self._prepared(steps), self._space, steps.state
+        (island, number), rows, start = first, steps.rows, time()
+        all_x, all_values = (
+            np.empty((count * rows * recording, it.shape[1])) for it in (x, values)
+        )
+        done, seconds, paid = 0, 0.0, None
         if self._compiled:
             done, seconds = self._timer(
-                count * len(x), _generations, addresses, state, self._compiled[1], x, values, count,
+                count * rows, _generations, addresses, state, self._compiled[1], x, values, count,
                 space.inequalities, space.tolerance, target, island, elite.x, elite.values,
+                all_x, all_values,
             )  # fmt: skip
-            return Told(done * len(x), x if done < count else None, None, done, seconds)
-        steps.ask(state, x)
-        done, more = 0, True
-        while more:
-            got = self._evaluate(x)
-            more = done + 1 < count and perf_counter() < self.deadline
-            if (got.failures or got.retries or got.outputs or got.halt) or not _tell(
-                addresses, state, x, got.values, target, island, elite.x, elite.values, more
-            ):
-                return Told(done * len(x), x, got)
-            done += 1
-        return Told(done * len(x))
+        else:
+            steps.ask(state, x)
+        while not self._compiled and done < count:
+            row = done * rows
+            got = self._evaluate(Trials(island, range(number + row, number + row + rows), x))
+            it = got.evaluation
+            count = count if perf_counter() < self.deadline else done + 1
+            if (it.failures or it.retries or it.outputs or it.halt) or not _tell(
+                addresses, state, x, it.values, target, island, elite.x, elite.values,
+                done + 1 < count, all_x, all_values, row,
+            ):  # fmt: skip
+                paid = got
+                break
+            done, seconds = done + 1, seconds + got.seconds
+        evals, finished = done * rows, None
+        if recording and evals:
+            trials = Trials(island, range(number, number + evals), all_x[:evals])
+            evaluation = Evaluation(all_values[:evals], 1)
+            finished = Finished(trials, evaluation, seconds, self._worker, start)
+        calls = done if self._compiled else 0
+        return Generations(evals, finished, x if done < count else None, paid, calls, seconds)
 
     def _prepared(self, steps: CompiledSteps) -> tuple[Ints, Floats, Floats]:
         if (key := (steps.ask, steps.tell, steps.rows, get_ident())) not in self._scratch:
@@ -134,6 +160,8 @@ def _generations(
     island: int,
     elite_x: Floats,
     elite_values: Floats,
+    all_x: Floats,
+    all_values: Floats,
 ) -> int:
     _ask(addresses, state, x)
     for done in range(generations):
@@ -142,7 +170,10 @@ def _generations(
         if total_violations(values, 1, inequalities, tolerance):
             return done
         more = done + 1 < generations
-        if not _tell(addresses, state, x, values, target, island, elite_x, elite_values, more):
+        if not _tell(
+            addresses, state, x, values, target, island, elite_x, elite_values, more,
+            all_x, all_values, done * len(x),
+        ):  # fmt: skip
             return done
     return generations
 
@@ -164,6 +195,9 @@ def _tell(
     elite_x: Floats,
     elite_values: Floats,
     ask_again: bool,
+    all_x: Floats,
+    all_values: Floats,
+    row: int,
 ) -> bool:
     """False, and nothing is told, if the batch meets the target."""
     for i in range(len(x)):
@@ -171,6 +205,9 @@ def _tell(
             return False
     for i in range(len(x)):
         values[i, ORIGIN] = island
+        if len(all_x):
+            copy_row(x, i, all_x, row + i)
+            copy_row(values, i, all_values, row + i)
         if better(values, i, elite_values, 0):
             copy_row(x, i, elite_x, 0)
             copy_row(values, i, elite_values, 0)

@@ -1,32 +1,32 @@
 """Who gives trials their values, and the one loop that runs between a host and an evaluator."""
 
 import math
+import os
+import socket
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from time import perf_counter
+from collections.abc import Callable, Iterable, Sequence
+from time import perf_counter, time
 
 import numpy as np
 
 from islands.engine.compiled_loop import CompiledLoop, Timer, timed
 from islands.engine.host import Host
 from islands.engine.messages import Order, Reply
-from islands.engine.outage import OutageCheck
 from islands.engine.trials import Finished, Trials
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
-from islands.problems.problem import Evaluation, Problem
+from islands.problems.problem import SLOW, Evaluation, Problem
 
-SLOW = 0.005  # seconds a call, from which a journal's record or a Ray task is cheap beside it
 CHUNK = 0.1  # seconds of quicker evaluations that are made in one go
 MIGRANT_DELAY = 0.2  # the part of an order's time for which migrants may be held back
 INTERRUPTED = ""  # a reply's error when an evaluation was abandoned
 
-Journal = Callable[[Finished], None]
+Journal = Callable[[Sequence[Finished]], None]
 
 
 class Evaluator(ABC):
-    """Takes trials while it has `room`, and gives them back when they have `finished`."""
+    """Takes trials while it has `capacity`, and gives them back when they have `finished`."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -35,12 +35,12 @@ class Evaluator(ABC):
         self.busy, self._calls = 0.0, 0  # seconds spent in the objective, and its calls
 
     @abstractmethod
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many trials it takes now."""
 
     def idle(self) -> int:
         """How many of those would start at once."""
-        return self.room()
+        return self.capacity()
 
     @abstractmethod
     def submit(self, trials: Trials) -> None: ...
@@ -69,7 +69,7 @@ class Evaluator(ABC):
         self.pace = max(seconds / evals, (self.pace or 0) / 8, 1e-9)
         self.busy += seconds
         self._calls += batches if self.problem.vectorized else evals
-        self.slow = self.busy > SLOW * self._calls
+        self.slow = self.problem.always_slow or self.busy > SLOW * self._calls
 
 
 class InProcess(Evaluator):
@@ -77,13 +77,13 @@ class InProcess(Evaluator):
 
     def __init__(self, problem: Problem, timer: Timer = timed) -> None:
         super().__init__(problem)
-        self._timer, self._seconds = timer, 0.0  # of the latest call
-        self._loop = CompiledLoop(problem, self._evaluate, timer)
+        self._timer, self._worker = timer, this_worker()
+        self._loop = CompiledLoop(problem, self.evaluate, timer, self._worker)
         self._trials: Trials | None = None
         self._in_objective = False
         self._interrupts = 0
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         if self._trials:
             return 0
         if self.problem.vectorized:
@@ -95,54 +95,55 @@ class InProcess(Evaluator):
 
     def finished(self, deadline: float) -> Iterable[Finished] | None:
         trials, self._trials = self._trials, None
-        if not trials:
-            return None
-        return (Finished(trials, self._evaluate(trials.x), self._seconds),)
+        return (self.evaluate(trials),) if trials else None
 
     def shortcut(self, host: Host, deadline: float) -> Iterable[Finished] | None:
         if self.slow or not self.pace:
             return None
         self._loop.deadline = deadline
-        if not (ran := host.run_compiled(self._loop, math.ceil(CHUNK / self.pace))):
+        if not (done := host.run_compiled(self._loop, math.ceil(CHUNK / self.pace))):
             return None
-        told, trials = ran
-        if told.calls:
-            self.clock(told.seconds, told.evals, told.calls)
-        if trials and told.evaluation is not None:
-            return (Finished(trials, told.evaluation, self._seconds),)
-        return ()
+        if done.calls:
+            self.clock(done.seconds, done.evals, done.calls)
+        return (done.paid,) if done.paid else ()
 
     def next_seconds(self) -> float:
         return self.busy / self._calls if self._calls else 0.0
 
     def isolate(self) -> None:
         self.problem = self.problem.isolated()
-        self._loop = CompiledLoop(self.problem, self._evaluate, self._timer)
+        self._loop = CompiledLoop(self.problem, self.evaluate, self._timer, self._worker)
 
     def interrupt(self) -> None:
         if self._in_objective:
             self._interrupts += 1
             raise KeyboardInterrupt
 
-    def _evaluate(self, x: Floats) -> Evaluation:
-        evaluation: Evaluation
+    def evaluate(self, trials: Trials) -> Finished:
+        """After a `halt` there may be fewer values than trials."""
+        x, start = trials.x, time()
         try:
             self._in_objective = True
-            evaluation, self._seconds = self._timer(len(x), self.problem.attempt, x)
+            evaluation, seconds = self._timer(len(x), self.problem.attempt, x)
             self._in_objective = False
         except (KeyboardInterrupt, RunError) as halt:
             self._in_objective = False
-            return self._abandoned(halt)
-        if self._interrupts and self._interrupts > isinstance(evaluation.halt, KeyboardInterrupt):
-            return self._abandoned(KeyboardInterrupt())  # swallowed, so no value can be trusted
-        self.clock(self._seconds, len(x))
-        return evaluation
+            return self._abandoned(trials, halt)
+        interrupts, self._interrupts = self._interrupts, 0
+        if interrupts > isinstance(evaluation.halt, KeyboardInterrupt):
+            return self._abandoned(trials, KeyboardInterrupt())  # swallowed: trust no value
+        self.clock(seconds, len(x))
+        return Finished(trials, evaluation, seconds, self._worker, start)
 
-    def _abandoned(self, halt: RunError | KeyboardInterrupt) -> Evaluation:
-        space = self.problem.space
+    def _abandoned(self, trials: Trials, halt: RunError | KeyboardInterrupt) -> Finished:
+        space, self._interrupts = self.problem.space, 0
         evaluation = Evaluation(np.empty((0, space.width)), space.objectives)
         evaluation.halt = halt
-        return evaluation
+        return Finished(trials, evaluation, 0.0)
+
+
+def this_worker() -> str:
+    return f"{socket.gethostname()}:{os.getpid()}"
 
 
 class Loop:
@@ -150,7 +151,7 @@ class Loop:
 
     def __init__(self, host: Host, evaluator: Evaluator, journal: Journal) -> None:
         self.host, self.evaluator, self._journal = host, evaluator, journal
-        self._outage = OutageCheck(host)
+        self._failures = host.factory.failure_policy()
         self._has_a_value = False
 
     def run(self, order: Order, seconds: float) -> Reply:
@@ -171,9 +172,7 @@ class Loop:
         host, evaluator, started = self.host, self.evaluator, perf_counter()
         deadline = started + seconds
         while self._advance(deadline):
-            if not self._has_a_value and any(
-                it.evals > it.failures for it in host.islands.values()
-            ):
+            if not self._has_a_value and any(it.trials.valued for it in host.islands.values()):
                 self._has_a_value = True
                 return  # that lifts the coordinator's first limits, which would split a batch
             if host.keeps_others_waiting:
@@ -184,9 +183,9 @@ class Loop:
     def _advance(self, deadline: float) -> bool:
         """Ask, evaluate and tell once. False if no island has a trial, and none is under way."""
         evaluator = self.evaluator
-        found = None if self._outage.failing else evaluator.shortcut(self.host, deadline)
+        found = None if self._failures.failing else evaluator.shortcut(self.host, deadline)
         if found is None:
-            while (room := evaluator.room()) and (trials := self._ask(room)):
+            while (capacity := evaluator.capacity()) and (trials := self._ask(capacity)):
                 evaluator.submit(trials)
             if (found := evaluator.finished(deadline)) is None:
                 return False
@@ -195,22 +194,26 @@ class Loop:
 
     def _tell(self, found: Iterable[Finished]) -> None:
         """All that has finished is kept, also when the run must halt."""
-        halt = None
+        halt, host, failures = None, self.host, self._failures
         for finished in found:
             if finished.evaluation.halt:
-                halt, rows = finished.evaluation.halt, range(len(finished.evaluation))
-                if not rows:
+                halt, count = finished.evaluation.halt, len(finished.evaluation)
+                host.lose(finished.trials.take(range(count, len(finished.trials.x))))
+                if not count:
                     continue
-                finished = finished.take(rows)
-            stopped = isinstance(halt, RunError) and not self._outage.suspected
-            for certain in (finished,) if stopped else self._outage.sift(finished):
-                if self.evaluator.slow or certain.evaluation.artifacts:
-                    self._journal(certain)
-                self.host.tell(certain)
+                finished = finished.take(range(count))
+            stopped = isinstance(halt, RunError) and not failures.suspects_outage
+            for certain in (finished,) if stopped else failures.sift(finished, self._good_point):
+                if self.evaluator.slow:
+                    self._journal([certain])
+                host.tell(certain)
         if halt:
             raise halt if isinstance(halt, RunError) else RunError(INTERRUPTED)
 
-    def _ask(self, room: int) -> Trials | None:
-        if self._outage.suspected:
-            return self._outage.probe()
-        return self.host.ask(room) or self.host.ask_ahead(self.evaluator.idle())
+    def _good_point(self) -> Floats | None:
+        return next(filter(len, (it.best().x[:1] for it in self.host.islands.values())), None)
+
+    def _ask(self, most: int) -> Trials | None:
+        if self._failures.suspects_outage:
+            return self._failures.probe()
+        return self.host.ask(most) or self.host.ask_ahead(self.evaluator.idle())

@@ -12,8 +12,8 @@ import numpy as np
 
 from islands.algorithms.core.solutions import Solutions
 from islands.engine.asynchronous import AsyncIsland
-from islands.engine.blueprint import Blueprint
-from islands.engine.compiled_loop import CompiledLoop, Told
+from islands.engine.compiled_loop import CompiledLoop, Generations
+from islands.engine.factory import IslandFactory
 from islands.engine.island import Island
 from islands.engine.messages import Order, Reply, Report, Stamp
 from islands.engine.trials import Finished, Trials
@@ -22,12 +22,12 @@ from islands.engine.trials import Finished, Trials
 class Host:
     """Between `begin` and `reply`, call `ask` and `tell` in any order. Trials outlive an order."""
 
-    def __init__(self, blueprint: Blueprint, islands: Iterable[Island] = ()) -> None:
-        self.blueprint = blueprint
+    def __init__(self, factory: IslandFactory, islands: Iterable[Island] = ()) -> None:
+        self.factory = factory
         self.islands = {island.index: island for island in islands}
-        self._asynchronous = blueprint.asynchronous
+        self._asynchronous = factory.asynchronous
         # Turn by turn, a large batch would take the slots from an island that has more to do.
-        self._by_progress = blueprint.parallel > 1 and np.ptp(blueprint.lengths) > 1
+        self._by_progress = factory.parallel > 1 and np.ptp(factory.lengths) > 1
         self._order = Order({}, None, {}, {})
         self._ready: dict[int, Island] = {}  # in turn: those that may have a trial
         self._replaying: list[Island] = []
@@ -39,8 +39,8 @@ class Host:
     @property
     def keeps_others_waiting(self) -> bool:
         """Migrants for another host may stay for as long as `lag` keeps their targets busy."""
-        lag = self.blueprint.migration.lag
-        if self.blueprint.topology is None:  # none can be used before all have ended the epoch
+        lag = self.factory.migration.lag
+        if self.factory.topology is None:  # none can be used before all have ended the epoch
             lag = max(lag, 1)
         return bool(self._emigrants) and len(self._reports) >= lag * len(self.islands)
 
@@ -51,11 +51,11 @@ class Host:
             self._changed.add(index)
         turns = [index for index in self._ready if index in self.islands]
         self._ready = {index: self.islands[index] for index in (*turns, *self.islands)}
-        self._replaying = [island for island in self.islands.values() if island.known]
+        self._replaying = [island for island in self.islands.values() if island.trials.journalled]
         self._replay()
 
     def reply(self, busy: float = 0.0, error: str | None = None) -> Reply:
-        statuses = {index: self.blueprint.status(self.islands[index]) for index in self._changed}
+        statuses = {index: self.factory.status(self.islands[index]) for index in self._changed}
         reply = Reply(self._reports, self._emigrants, statuses, busy, error)
         self._reports, self._emigrants, self._changed = [], [], set()
         return reply
@@ -66,9 +66,9 @@ class Host:
         while ready:
             turn = min(ready, key=self._progress) if self._by_progress else next(iter(ready))
             island = ready.pop(turn)
-            if room := self._room(island):
+            if capacity := self._capacity(island):
                 began = perf_counter()
-                trials = island.ask(most if most < room else room)
+                trials = island.ask(most if most < capacity else capacity, began)
                 island.seconds += perf_counter() - began
                 if trials:
                     ready[trials.island] = island
@@ -79,13 +79,16 @@ class Host:
         """In `async` mode, trials for idle workers although every island waits for values."""
         if not self._asynchronous:
             return None
-        islands, blueprint = list(self.islands.values()), self.blueprint
-        if blueprint.parallel > 1:
-            share = math.ceil(blueprint.parallel * len(islands) / len(blueprint.recipes))
-            idle = min(idle, share - sum(island.under_way for island in islands))
-        for island in sorted(islands, key=lambda it: it.under_way / blueprint.lengths[it.index]):
+        islands, factory = list(self.islands.values()), self.factory
+        if factory.parallel > 1:
+            share = math.ceil(factory.parallel * len(islands) / len(factory.recipes))
+            idle = min(idle, share - sum(island.trials.under_way for island in islands))
+        for island in sorted(
+            islands, key=lambda it: it.trials.under_way / factory.lengths[it.index]
+        ):
             assert isinstance(island, AsyncIsland)
-            if trials := island.ask_ahead(min(-(-idle // len(islands)), self._room(island))):
+            most = min(-(-idle // len(islands)), self._capacity(island))
+            if trials := island.ask_ahead(most, perf_counter()):
                 self._ready[island.index] = island
                 return trials
         return None
@@ -93,71 +96,83 @@ class Host:
     def ask_for(self, trial: Trials) -> bool:
         """Hand out one trial that an earlier process had, if its value is still wanted."""
         island = self.islands[trial.island]
-        wanted = island.lacks(trial.numbers[0]) and (self._asynchronous or self._room(island) > 0)
-        return wanted and island.ask_for(trial)
+        wanted = island.trials.lacks(trial.numbers[0])
+        wanted = wanted and (self._asynchronous or self._capacity(island) > 0)
+        return wanted and island.ask_for(trial, perf_counter())
+
+    def lose(self, trials: Trials) -> None:
+        """No values will come for these, so they are handed out again."""
+        self.islands[trials.island].trials.lose(trials.numbers)
+        self._moved_on(self.islands[trials.island])
 
     def tell(self, finished: Finished) -> None:
         self._take(finished)
         if self._replaying:
             self._replay()
 
-    def run_compiled(self, loop: CompiledLoop, most: int) -> tuple[Told, Trials | None] | None:
+    def run_compiled(self, loop: CompiledLoop, most: int) -> Generations | None:
         """The shortcut, if it is open for the island whose turn it is.
 
-        Also hands out a last batch that the loop has evaluated and left to be told.
+        A last batch that the loop has paid for counts as handed out, and is left to be told.
         """
         while self._ready:
             index, island = next(iter(self._ready.items()))
-            if not (room := self._room(island)):
+            if not (capacity := self._capacity(island)):
                 del self._ready[index]
                 continue
             if self._order.pauses:
-                room = min(room, self._order.pauses[index] - island.evals)
+                capacity = min(capacity, self._order.pauses[index] - island.evals)
             began = perf_counter()
             self._looping.add(index)
             try:
-                told = island.run_compiled(loop, min(most, room))
+                done = island.run_compiled(loop, min(most, capacity))
             finally:
                 self._looping.remove(index)
-            if not told:
+            if not done:
                 break
             island.seconds += perf_counter() - began
             self._ready.pop(index, None)
             self._moved_on(island)
             if self._replaying:
                 self._replay()
-            return told, None if told.evaluation is None else island.ask(room)
+            if done.paid and (trials := island.ask(capacity, began)):
+                return done._replace(paid=done.paid._replace(trials=trials))
+            return done
         return None
 
     def _progress(self, index: int) -> float:
         """In epochs, with the trials that are under way."""
         island = self.islands[index]
-        return (island.evals + island.under_way) / self.blueprint.lengths[index]
+        return (island.evals + island.trials.under_way) / self.factory.lengths[index]
 
-    def _room(self, island: Island) -> int:
+    def _capacity(self, island: Island) -> int:
         """How many more trials the island may hand out now. It begins its next epoch if it can."""
         index, order = island.index, self._order
-        limit, evals = order.limits[index], island.evals
+        limit, evals = order.limits[index], island.trials.evals
         if evals >= limit or index in self._looping or island.used_up:
             return 0
-        if order.pauses and evals >= order.pauses[index] and not island.pending:
+        if order.pauses and evals >= order.pauses[index] and island.batch is None:
             return 0
         if island.began >= island.mark and not self._open(island):
             return 0
         self._changed.add(index)
         if island.mark < limit and not self._asynchronous:
             limit = island.mark
-        return max(limit - evals - island.under_way, 0)
+        return max(limit - evals - island.trials.under_way, 0)
 
     def _replay(self) -> None:
         """Give the islands all values from the journal that they have come to ask for."""
         while found := [it for island in self._replaying for it in self._recall(island)]:
             for finished in found:
                 self._take(finished)
-        self._replaying = [island for island in self._replaying if island.known]
+        self._replaying = [island for island in self._replaying if island.trials.journalled]
 
     def _recall(self, island: Island) -> list[Finished]:
-        return island.recall(room) if island.known and (room := self._room(island)) else []
+        return (
+            island.recall(capacity)
+            if island.trials.journalled and (capacity := self._capacity(island))
+            else []
+        )
 
     def _take(self, finished: Finished) -> None:
         island, began = self.islands[finished.trials.island], perf_counter()
@@ -170,11 +185,11 @@ class Host:
     def _moved_on(self, island: Island) -> None:
         self._changed.add(index := island.index)
         self._ready[index] = island
-        if island.evals >= island.mark:
+        if island.in_epoch and island.evals >= island.mark:
             self._close(island)
 
     def _open(self, island: Island) -> bool:
-        due = self.blueprint.due(island)
+        due = self.factory.due(island)
         for stamp in due:
             if stamp not in island.in_transit:
                 return False
@@ -182,19 +197,19 @@ class Host:
         if self._order.marks:
             island.open_epoch(self._order.marks[epoch].item(island.index), due)
         else:
-            island.open_epoch(epoch * self.blueprint.lengths[island.index], due)
+            island.open_epoch(epoch * self.factory.lengths[island.index], due)
         return True
 
     def _close(self, island: Island) -> None:
         report, migrants = island.close_epoch()
         self._reports.append(report)
         stamp, elsewhere = (island.epoch, island.index), []
-        for target in self.blueprint.targets(*stamp):
+        for target in self.factory.targets(*stamp):
             if neighbour := self.islands.get(target):
                 neighbour.in_transit[stamp] = migrants
                 self._changed.add(target)
                 self._ready[target] = neighbour
             else:
                 elsewhere.append(target)
-        if elsewhere or self.blueprint.topology is None:
+        if elsewhere or self.factory.topology is None:
             self._emigrants.append((stamp, elsewhere, migrants))

@@ -13,24 +13,26 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms.core.algorithm import Algorithm
-from islands.algorithms.core.ordering import merit
+from islands.algorithms.core.archive import Change, Reused, change_between
+from islands.algorithms.core.ordering import merit, order
 from islands.algorithms.core.policies import REPLACEMENTS, SELECTIONS
 from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.algorithms.fronts.archive import keep_best
+from islands.algorithms.fronts.truncation import survivors
+from islands.algorithms.wrappers.cache import Cache
 from islands.algorithms.wrappers.resampling import Estimate, Resampling
 from islands.algorithms.wrappers.wrapper import innermost
 from islands.engine import diversity, outputs
-from islands.engine.compiled_loop import CompiledLoop, Told
-from islands.engine.memory import Change, change_between
-from islands.engine.messages import Arrival, Evaluated, FailedTrial, Migrants, Report, Stamp
-from islands.engine.recalling import Recalling
-from islands.engine.trials import Finished, Trials
+from islands.engine.compiled_loop import CompiledLoop, Generations
+from islands.engine.messages import Arrival, Migrants, Report, Stamp
+from islands.engine.trials import Finished, Trials, TrialTable
 from islands.problems.errors import RunError
-from islands.problems.kernels import Floats, lean_kernel
-from islands.problems.problem import ORIGIN, REJECTED, UNBOUNDED
+from islands.problems.kernels import Bools, Floats, lean_kernel
+from islands.problems.problem import ORIGIN
 from islands.spec.model import Migration, Record
 
 OWN = (0, -1)  # the stamp of points that enter as migrants do, though no algorithm sent them
+OFFERED = 2000  # reused points that an algorithm is shown, unless its population is larger
 LOST = 200  # values of +inf and no other, after which an island samples until it finds one
 
 
@@ -47,7 +49,7 @@ class Island:
     ) -> None:
         self._algorithm, self._target = algorithm, target
         self._fits = innermost(algorithm).needs_residuals
-        self._recalling = algorithm if isinstance(algorithm, Recalling) else None
+        self._cache = algorithm if isinstance(algorithm, Cache) else None
         self._resampling = algorithm if isinstance(algorithm, Resampling) else None
         self._space = space = algorithm.setup.space
         self._width = space.width
@@ -56,23 +58,17 @@ class Island:
         self._select, self._replace = SELECTIONS[migration.select], REPLACEMENTS[migration.replace]
         self._front, self._recording = record.front, record.evaluations
 
+        self.trials = TrialTable(self._index, record.evaluations)
         self.epoch = 0  # the last one that has ended
         self.began = self.mark = 0  # the evaluations at which the latest epoch began, and ends
-        self.asked = self.evals = self.failures = self.retries = 0
-        self.rejected = 0  # of the failures: points that the objective ruled out with +inf
-        self.faults = 0  # and those that look like faults of the set-up
-        self.unbounded: Floats | None = None  # the first point at which it gave −inf
         self.seconds = 0.0
         self.elite = Solutions.empty(space)  # the best of all told batches and immigrants
         self.changed: Change | None = None  # if it has been seen to change its value
         self.reached: int | None = None  # the first trial that met the target
-        self.first_failure: tuple[Floats, str] | None = None
 
         self.batch: Solutions | None = None
         self.offset = 0  # the number of its first trial
-        self.pending: Sequence[int] = ()  # its trials that have no value yet
-        self._unsent: Sequence[int] = ()  # those of them that are not handed out
-        self.known: dict[int, Finished] = {}  # from the journal: values that need no evaluation
+        self.missing = 0  # of its values
         self.residuals: dict[int, Floats] = {}  # of its trials, for an algorithm that needs them
         self.notes: outputs.Notes = {}
         self.warming = len(warm) > 0
@@ -80,8 +76,6 @@ class Island:
         self.in_transit: Migrants = {}  # not due yet
         self.inbox: Migrants = {}  # due, and waiting for the end of a generation
         self.arrivals: list[Arrival] = []
-        self.failed: list[FailedTrial] = []
-        self.evaluated: list[Evaluated] = []
         if self.warming:
             self._start_batch(warm)
 
@@ -98,14 +92,14 @@ class Island:
         return self.began < self.mark
 
     @property
-    def under_way(self) -> int:
-        return len(self.pending) - len(self._unsent)
+    def evals(self) -> int:
+        return self.trials.evals
 
     @property
     def used_up(self) -> bool:
         """Has it asked for every point there is, and handed all of them out?"""
-        recalling = self._recalling
-        return bool(recalling and recalling.used_up and self.evals and not self._unsent)
+        cache = self._cache
+        return bool(cache and cache.used_up and self.evals and not self.trials.waiting)
 
     @property
     def estimate(self) -> Estimate | None:
@@ -114,34 +108,49 @@ class Island:
     @property
     def change(self) -> Change | None:
         """Two values that one point has had, though the objective is not declared noisy."""
-        first, second = self._recalling.memory.change.tolist() if self._recalling else (0.0, 0.0)
+        first, second = self._cache.archive.change.tolist() if self._cache else (0.0, 0.0)
         return self.changed if first == second else (first, second)
 
     def save(self) -> dict[str, Any]:
         """The whole state. It shares arrays with the island, so store it before going on."""
         state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return state | {"algorithm": self._algorithm.save()}
+        return state | {"algorithm": self._algorithm.save(), "trials": self.trials.save()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Trials that were under way will be handed out again."""
-        vars(self).update({name: value for name, value in state.items() if name != "algorithm"})
+        parts = ("algorithm", "trials")
+        vars(self).update({name: value for name, value in state.items() if name not in parts})
         self._algorithm.restore(state["algorithm"])
-        self._unsent = self.pending
+        self.trials.restore(state["trials"])
 
-    def inherit(self, points: Solutions, notes: outputs.Notes) -> None:
-        """Start from points of before the run, best first: a population, and then immigrants."""
-        points, size = points.copy(), self._algorithm.setup.size
+    def recover(self, asked: Sequence[Trials], finished: Sequence[Finished]) -> int:
+        """Take what the journal has of this island. Gives the evaluations that this comes to."""
+        table = self.trials
+        for it in finished:
+            for row, number in enumerate(it.trials.numbers):
+                if table.lacks(number):
+                    table.journalled[number] = it.take([row])
+        return self.evals + sum(map(table.lacks, {n for it in asked for n in it.numbers}))
+
+    def inherit(self, reused: Reused) -> None:
+        """Start from the best points of before the run: a population, and then immigrants."""
+        size, points = self._algorithm.setup.size, reused.points
+        rows = survivors(points, min(len(points), max(size, self._front, OFFERED)))
+        first = survivors(points.take(rows), min(size, len(rows)))
+        rows = np.concatenate([rows[first], np.delete(rows, first)]).tolist()
+        notes = {
+            outputs.key(points.x[row]): outputs.PointOutputs(None, found)
+            for row in rows
+            if (found := reused.outputs[row])
+        }
+        points = points.take(rows)
         points.values[:, ORIGIN] = self._index
-        self.elite, self.notes = keep_best(self.elite, points, self._front), dict(notes)
+        self.elite, self.notes = keep_best(self.elite, points, self._front), notes
         if len(points) >= size:
             self._algorithm.begin(points.take(np.arange(size)))
             points = points.take(np.arange(size, len(points)))
         if len(points):
             self.inbox[OWN] = points
-
-    def lacks(self, number: int) -> bool:
-        """Is this trial's value still to come?"""
-        return number >= self.asked or number in self.pending
 
     def open_epoch(self, mark: int, due: list[Stamp]) -> None:
         """Begin an epoch that ends at `mark` evaluations, with these of the migrants in transit."""
@@ -158,54 +167,54 @@ class Island:
         """End the epoch, and return its report and the emigrants."""
         report = self.report()
         self.epoch, self.began = self.epoch + 1, self.evals
-        self.arrivals, self.failed, self.evaluated = [], [], []
+        self.arrivals, self.trials.ended = [], []
         emigrants = self._emigrants()
         if self.notes:
             report = report._replace(notes=outputs.of(self.notes, [report.elite, emigrants]))
         return report, emigrants
 
-    def ask(self, most: int) -> Trials | None:
+    def ask(self, most: int, now: float) -> Trials | None:
         """Hand out at most so many trials, or none while the algorithm waits for values."""
-        if self.batch is None:
-            self._next_batch()
-        numbers, self._unsent = self._unsent[:most], self._unsent[most:]
-        return self._trials(numbers) if numbers else None
+        self._refill(most)
+        return self.trials.start(most, now)
 
-    def ask_for(self, trial: Trials) -> bool:
+    def ask_for(self, trial: Trials, now: float) -> bool:
         """Hand out this one trial, which an earlier process had, if it is among the next."""
-        if self.batch is None:
-            self._next_batch()
-        # The search may have taken another way since, as after an upgrade.
-        (number,), x = trial.numbers, trial.x
-        if found := number in self._unsent and np.array_equal(self._trials([number]).x, x):
-            self._unsent = [other for other in self._unsent if other != number]
-        return found
+        self._refill(0)
+        return self.trials.start_again(trial, now)
 
     def recall(self, most: int) -> list[Finished]:
         """Of the next `most` trials, hand out those whose values the journal has, with them."""
-        if self.batch is None:
-            self._next_batch()
-        found = [self.known.pop(number) for number in self._unsent[:most] if number in self.known]
-        return [finished for finished in found if self.ask_for(finished.trials)]
+        self._refill(0)
+        table = self.trials
+        found = [table.journalled.pop(n) for n in table.waiting[:most] if n in table.journalled]
+        return [finished for finished in found if table.start_again(finished.trials, 0.0)]
 
     def tell(self, finished: Finished) -> None:
         """Take the values of trials, in any order. The algorithm is told when it has them all."""
-        batch, numbers, values = self.batch, finished.trials.numbers, finished.evaluation.values
-        assert batch is not None
         self._count(finished)
-        if type(numbers) is range and len(numbers) == len(values) == len(batch.values):
+        batch, numbers, values = self.batch, finished.trials.numbers, finished.evaluation.values
+        span = range(self.offset, self.offset + (0 if batch is None else len(batch)))
+        if batch is not None and numbers == span:
             batch.values = values
-        else:
-            batch.values[[number - self.offset for number in numbers]] = values
-        if len(numbers) < len(self.pending):
-            done = set(numbers)
-            self.pending = [number for number in self.pending if number not in done]
-        else:
-            self._end_batch(batch)
+            return self._end_batch(batch)
+        if single := [row for row, number in enumerate(numbers) if number not in span]:
+            points = Solutions(finished.trials.x, values, self._space.objectives)
+            self._take_singles(points.take(single), [numbers[row] for row in single])
+        if batch is not None and len(single) < len(numbers):
+            rows = [row for row, number in enumerate(numbers) if number in span]
+            batch.values[[numbers[row] - self.offset for row in rows]] = values[rows]
+            self.missing -= len(rows)
+            if not self.missing:
+                self._end_batch(batch)
+        return None
 
-    def run_compiled(self, loop: CompiledLoop, most: int) -> Told | None:
+    def run_compiled(self, loop: CompiledLoop, most: int) -> Generations | None:
         """The shortcut, for at most so many evaluations, if it is open now."""
-        if self.batch is not None or self._recording or self.known:
+        table = self.trials
+        if table.waiting or table.under_way or table.journalled:
+            return None
+        if table.cancelled and max(table.cancelled) >= table.asked:
             return None
         if self._space.objectives > 1 or not len(self.elite):
             return None
@@ -215,13 +224,13 @@ class Island:
             return None
         old, self.elite = self.elite, self.elite.copy()  # reports hold the old one
         target = -np.inf if self._target is None or self.reached is not None else self._target
-        told = loop.run(steps, most // steps.rows, self._index, self.elite, target)
+        first = (self._index, table.asked)
+        done = loop.run(steps, most // steps.rows, first, self.elite, target, self._recording)
         self._compare_with(old)
-        self.evals += told.evals
-        self.asked += told.evals
-        if told.untold is not None:
-            self._start_batch(told.untold)
-        return told
+        table.add_finished(done.evals, done.finished)
+        if done.untold is not None:
+            self._start_batch(done.untold)
+        return done
 
     def best(self) -> Solutions:
         """The elite, counting the finished part of an unfinished batch."""
@@ -239,9 +248,9 @@ class Island:
         x, best = self.members().x, self.best()
         spread, centre = diversity.measure(x if len(x) else self._space.lower[None], self._space)
         return Report(
-            self.epoch + 1, self._index, self.evals, self.evals - self.began, self.failures,
-            self.seconds, best, spread, centre, self.arrivals, self.failed, self.evaluated,
-            self.reached, outputs.of(self.notes, [best]), self.estimate,
+            self.epoch + 1, self._index, self.evals, self.evals - self.began, self.trials.failures,
+            self.seconds, best, spread, centre, self.arrivals, self.trials.ended, self.reached,
+            outputs.of(self.notes, [best]), self.estimate,
         )  # fmt: skip
 
     def _emigrants(self) -> Solutions:
@@ -257,12 +266,15 @@ class Island:
             )
         return leaving
 
-    def _next_batch(self) -> None:
+    def _refill(self, wanted: int) -> None:
+        """Ask the algorithm, once it has all of its values."""
+        if self.batch is not None:
+            return
         self._admit()
-        if self.rejected >= LOST and not self.inbox and self.elite.failed.all():
+        if self.trials.rejected >= LOST and not self.inbox and self.elite.failed.all():
             # Among equal values a population drifts together, so random points find more.
             setup = self._algorithm.setup
-            rng = np.random.default_rng((*setup.seed, self.asked))
+            rng = np.random.default_rng((*setup.seed, self.trials.asked))
             self.warming = True
             self._start_batch(
                 rng.uniform(self._space.lower, self._space.upper, (setup.size, self._space.dim))
@@ -273,15 +285,15 @@ class Island:
     def _start_batch(self, asked: Floats) -> None:
         x = self._in_box(asked)
         self.batch = Solutions(x, np.zeros((len(x), self._width)), self._space.objectives)
-        self.offset, self.asked = self.asked, self.asked + len(x)
-        self.pending = self._unsent = range(self.offset, self.asked)
+        self.offset, self.missing = self.trials.add(x).start, len(x)
 
     def _end_batch(self, batch: Solutions) -> None:
-        self.batch, self.pending = None, ()
+        self.batch = None
+        cancelled = self._cancelled(batch.x, range(self.offset, self.offset + len(batch)))
         self._keep(batch)
         if self.warming:
-            if self._recalling:
-                self._recalling.memory.learn(batch)
+            if self._cache:
+                self._cache.archive.learn(batch)
             self.warming, self.residuals = False, {}
             if len(usable := np.flatnonzero(~batch.failed)):
                 own = self.inbox.pop(OWN, batch.take([]))
@@ -291,12 +303,37 @@ class Island:
             self._algorithm.tell(Fitted(batch, found))
         else:
             self._algorithm.tell(batch)
+        if self._cache and len(cancelled):
+            self._cache.archive.release(cancelled)
         if self._resampling and len(answer := self._resampling.answer):
             self.elite, target = answer, self._target
             if target is not None and self.reached is None and merit(answer) <= (0, target):
-                self.reached = self.asked - 1
+                self.reached = self.trials.asked - 1
         if self.notes:
             self._forget_outputs()
+
+    def _take_singles(self, points: Solutions, numbers: Sequence[int]) -> None:
+        """Points that belong to no batch enter as migrants do."""
+        self._learn(points, numbers)
+        points = Solutions.join([self.inbox.pop(OWN, points.take([])), points])
+        best = order(points)[: self._algorithm.setup.size]
+        if len(best := best[~points.failed[best]]):
+            self.inbox = {OWN: points.take(best), **self.inbox}
+
+    def _learn(self, points: Solutions, numbers: Sequence[int]) -> None:
+        self._keep(points)
+        for number in numbers if self.residuals else ():
+            self.residuals.pop(number, None)
+        if self._cache:
+            self._cache.archive.learn(points)
+            if len(cancelled := self._cancelled(points.x, numbers)):
+                self._cache.archive.release(cancelled)
+        if self.notes:
+            self._forget_outputs()
+
+    def _cancelled(self, x: Floats, numbers: Sequence[int]) -> Any:
+        """Nothing is known against those points, so they may be asked for again."""
+        return x[np.isin(numbers, self.trials.cancelled)] if self.trials.cancelled else ()
 
     def _keep(self, points: Solutions) -> None:
         """No single value of a noisy objective replaces an estimate."""
@@ -330,17 +367,15 @@ class Island:
         _warn_of_repair(name)
         return np.clip(x, space.lower, space.upper)
 
-    def _trials(self, numbers: Sequence[int]) -> Trials:
+    def _lacking(self) -> Bools:
+        """The rows of the batch that have no value yet."""
         assert self.batch is not None
-        x = self.batch.x
-        whole = len(numbers) == len(x)
-        return Trials(self._index, numbers, x if whole else x[[n - self.offset for n in numbers]])
+        numbers = range(self.offset, self.offset + len(self.batch))
+        return np.array(list(map(self.trials.lacks, numbers)))
 
     def _finished_part(self) -> Solutions:
         assert self.batch is not None
-        done = np.ones(len(self.batch), np.bool_)
-        done[np.array(self.pending, np.int64) - self.offset] = False
-        return self.batch.take(np.flatnonzero(done))
+        return self.batch.take(np.flatnonzero(~self._lacking()))
 
     def _admit(self) -> None:
         """Offer the inbox to the algorithm, if it is between two generations."""
@@ -366,31 +401,12 @@ class Island:
 
     def _count(self, finished: Finished) -> None:
         """Every evaluation outside the compiled loop passes here, once."""
-        (_, numbers, x), evaluation, seconds = finished
-        evaluation.values[:, ORIGIN] = self._index
-        self.evals += len(numbers)
-        self.retries += evaluation.retries
-        self.seconds += seconds
-        for failure in evaluation.failures:
-            point = x[failure.row].copy()
-            self.failures += 1
-            self.faults += failure.setup
-            self.failed.append(FailedTrial(numbers[failure.row], point, failure, seconds / len(x)))
-            if failure.reason == UNBOUNDED and self.unbounded is None:
-                self.unbounded = point
-            if failure.reason == REJECTED:
-                self.rejected += 1
-            elif self.first_failure is None:
-                self.first_failure = point, f"{failure.reason}\n{failure.details}".strip()
-        further = evaluation.outputs
-        if further:
-            further, residuals = outputs.take(self.notes, finished, self._space.residuals)
-            if self._fits:
-                self.residuals |= residuals
-        if self._recording:
-            points = Solutions(x.copy(), evaluation.values.copy(), evaluation.objectives)
-            row = Evaluated(np.array(numbers), points, seconds / len(x), further)
-            self.evaluated.append(row)
+        numbers, evaluation = finished.trials.numbers, finished.evaluation
+        self.trials.finish(finished)
+        self.seconds += finished.seconds if finished.seconds > 0 else 0.0
+        if evaluation.outputs:
+            residuals = outputs.take(self.notes, finished)
+            self.residuals |= residuals if self._fits else {}
         if self._resampling:
             return
         if self._target is not None and (self.reached is None or min(numbers) < self.reached):

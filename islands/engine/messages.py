@@ -1,13 +1,13 @@
 """What passes between the coordinator and the hosts of islands."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.wrappers.resampling import Estimate
 from islands.engine.outputs import Notes
+from islands.engine.trials import Finished
 from islands.problems.kernels import Floats, Ints
-from islands.problems.problem import Failure
 
 Stamp = tuple[int, int]
 """Names a group of migrants: the epoch at whose end it was sent, and its source island."""
@@ -24,22 +24,6 @@ class Arrival(NamedTuple):
     accepted: list[bool]
 
 
-class FailedTrial(NamedTuple):
-    number: int
-    x: Floats
-    failure: Failure
-    seconds: float
-
-
-class Evaluated(NamedTuple):
-    """Recorded evaluations."""
-
-    numbers: Ints
-    solutions: Solutions
-    seconds: float  # for each of them
-    outputs: Sequence[dict[str, Any] | None] | None
-
-
 class Report(NamedTuple):
     """One island's epoch."""
 
@@ -53,8 +37,7 @@ class Report(NamedTuple):
     diversity: float
     centre: Floats
     arrivals: list[Arrival]
-    failed: list[FailedTrial]
-    evaluated: list[Evaluated]
+    ended: list[Finished]  # all of its trials if the run keeps them, or else the failed ones
     reached: int | None = None  # the first trial that met the target
     notes: Notes | None = None  # of its own points among the elite and the emigrants
     estimate: Estimate | None = None  # of the elite, once a noisy objective was measured there
@@ -64,6 +47,7 @@ class Status(NamedTuple):
     """Where an island is now, perhaps in the middle of an epoch."""
 
     evals: int
+    valued: int
     failures: int
     rejected: int  # those of them that the objective ruled out with +inf
     retries: int

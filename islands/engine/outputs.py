@@ -9,12 +9,12 @@ from islands.problems.kernels import Floats
 from islands.problems.user.calling.further import RESIDUALS, Outputs
 
 
-class Noted(NamedTuple):
+class PointOutputs(NamedTuple):
     trial: tuple[int, int] | None  # its number and island; None for a reused point
     outputs: Outputs
 
 
-Notes = dict[str, Noted]
+Notes = dict[str, PointOutputs]
 """By the key of each point."""
 
 
@@ -22,28 +22,21 @@ def key(x: Floats) -> str:
     return x.tobytes().hex()
 
 
-def note(notes: Notes, point: str, new: Noted) -> None:
+def note(notes: Notes, point: str, new: PointOutputs) -> None:
     """Of two evaluations at one point the first that was asked for counts, whichever came first."""
     if (old := notes.get(point)) is None or (new.trial or ()) < (old.trial or ()):
         notes[point] = new
 
 
-def take(
-    notes: Notes, finished: Finished, fit: bool
-) -> tuple[list[Outputs | None], dict[int, Floats]]:
-    """Note their outputs. Gives those to record, and apart from them a fit's residuals by trial."""
-    (island, numbers, x), evaluation, _ = finished
-    recorded, residuals = list(evaluation.outputs or ()), {}
+def take(notes: Notes, finished: Finished) -> dict[int, Floats]:
+    """Note their outputs, and give the residuals among them by trial."""
+    (island, numbers, x), evaluation, residuals = finished.trials, finished.evaluation, {}
     for row, failed in enumerate(evaluation.failed.tolist()):
-        if (found := recorded[row]) is None:
-            continue
-        if fit and RESIDUALS in found:  # too many to store for any point but the best
-            recorded[row] = {name: it for name, it in found.items() if name != RESIDUALS}
-        if not failed:
-            note(notes, key(x[row]), Noted((numbers[row], island), found))
-            if fit and RESIDUALS in found:
+        if not failed and evaluation.outputs and (found := evaluation.outputs[row]) is not None:
+            note(notes, key(x[row]), PointOutputs((numbers[row], island), found))
+            if RESIDUALS in found:
                 residuals[numbers[row]] = found[RESIDUALS]
-    return recorded, residuals
+    return residuals
 
 
 def of(notes: Notes, groups: Iterable[Solutions]) -> Notes:

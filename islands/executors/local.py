@@ -1,19 +1,39 @@
 """Who runs the islands, and the simplest answer: the driver's own process."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
 
 from islands.cluster.cpus import usable_cpus
 from islands.cluster.process import with_threads
 from islands.cluster.request import Placement
 from islands.engine.coordinator import Coordinator
-from islands.engine.evaluator import INTERRUPTED, InProcess, Journal, Loop
+from islands.engine.evaluator import INTERRUPTED, InProcess, Loop
+from islands.engine.events import Event, Replied
+from islands.engine.factory import IslandFactory
 from islands.engine.host import Host
+from islands.engine.island import Island
+from islands.engine.trials import Finished
 from islands.executors.threads import ThreadedLoop
 from islands.problems.errors import RunError
+from islands.spec.plan import Plan
 
 
 class ObjectiveInterrupted(Exception):
     """A signal handler, or the user's own code, raised `KeyboardInterrupt` in an evaluation."""
+
+
+class Controller(Protocol):
+    """The run, as its executor sees it. The coordinator is asked, but changed only by `handle`."""
+
+    plan: Plan
+    factory: IslandFactory
+    coordinator: Coordinator
+    islands: list[Island]
+
+    def handle(self, event: Event) -> None: ...
+
+    def journal(self, entries: Sequence[Finished]) -> None: ...
 
 
 class Executor(ABC):
@@ -41,28 +61,29 @@ class Executor(ABC):
     def drain(self) -> None:
         """Before stopping early: take the replies that are about to come."""
 
-    def gather(self) -> None:
-        """Bring the coordinator's islands up to date."""
+    def gather(self) -> list[Island]:
+        """The islands that have changed in other processes, as of their last replies."""
+        return []
 
 
 class LocalExecutor(Executor):
     _loop: Loop
 
-    def __init__(self, coordinator: Coordinator, placement: Placement, journal: Journal) -> None:
-        self._coordinator, problem = coordinator, coordinator.plan.problem
-        host = Host(coordinator.blueprint, coordinator.islands)
+    def __init__(self, run: Controller, placement: Placement) -> None:
+        self._run, problem, host = run, run.plan.problem, Host(run.factory, run.islands)
+        journal = run.journal
         if placement.left_to_us and (cpus := usable_cpus()) > 1 and problem.self_contained():
             self.threads, self._loop = cpus, ThreadedLoop(host, problem, journal, cpus)
         else:
             self._loop = Loop(host, InProcess(with_threads(problem, placement.threads)), journal)
 
     def step(self, seconds: float) -> bool:
-        coordinator = self._coordinator
+        coordinator = self._run.coordinator
         if not coordinator.can_go_on():
             return False
         order = coordinator.order(self._loop.host.islands)
         reply = self._loop.run(order, seconds)
-        coordinator.accept(order, reply)
+        self._run.handle(Replied(order, reply))
         if reply.error is not None:
             raise ObjectiveInterrupted if reply.error == INTERRUPTED else RunError(reply.error)
         return True

@@ -1,24 +1,26 @@
 """`Search`: the engine's seam made public, for users who evaluate by themselves."""
 
-import math
 import sys
 import threading
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from math import isfinite
 from numbers import Integral
 from pathlib import Path
-from time import perf_counter
-from typing import Any, NamedTuple, Self
+from time import perf_counter, time
+from typing import Any, Self
+from zlib import crc32
 
 from islands.cluster.process import Threads
+from islands.engine.events import Replied
 from islands.engine.host import Host
-from islands.engine.trials import Finished, Trials
+from islands.engine.trials import Finished, Trials, TrialTable
 from islands.optimize.keywords import PLACEMENT, planned
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
+from islands.problems.problem import SLOW
 from islands.problems.user.calling.returns import NUMBERS
 from islands.problems.user.problem import UserProblem
 from islands.results.result import Result
@@ -35,20 +37,14 @@ _NOT_TAKEN = {*_OF_AN_OBJECTIVE, *PLACEMENT, "retries", "on_error", "constraints
 CHECKPOINT_SHARE = 0.02  # of the time, at most
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True, slots=True)
 class Trial:
     """A point that waits for its value. `params` has it by name, if the variables have names."""
 
     id: int
-    x: Floats
-    params: dict[str, Any] | None
+    x: Floats = field(compare=False)
+    params: dict[str, Any] | None = field(compare=False)
     _digest: int = field(repr=False)  # tells it from the trial of another search
-
-
-class _Pending(NamedTuple):
-    trial: Trial
-    trials: Trials  # of one row
-    since: float
 
 
 class _Told:
@@ -111,7 +107,9 @@ class Search:
     def pending(self) -> list[Trial]:
         """The trials that are asked and not told."""
         with self._turn():
-            return [it.trial for it in self._pending.values()]
+            self._settle()
+            found = [trial for trials in self._running() for trial in self._hand_out(trials)]
+            return sorted(found, key=lambda trial: (self._table(trial.id)[2], trial.id))
 
     def ask(self, count: int = 1) -> list[Trial]:
         """At most `count` trials: fewer or none while it needs values, and none once it is done."""
@@ -125,25 +123,23 @@ class Search:
                     self._exchange()  # the limits may have moved on
                     if not (trials := self._next(room)):
                         break
-                self._run.writer.journal(trials)
+                self._run.journal([trials])
                 asked += self._hand_out(trials)
         return asked
 
     def tell(self, trial: Trial | int, value: Any) -> None:
         """`value` is what the function would have returned. NaN or an exception is a failure."""
         with self._turn():
-            pending = self._find(trial)
-            seconds = perf_counter() - pending.since
-            if self._one_number and type(value) in NUMBERS and math.isfinite(value):
-                self._numbers[pending.trials.island].append((pending.trials, value, seconds))
+            key, seconds = self._find(trial)
+            if self._one_number and type(value) in NUMBERS and seconds < SLOW and isfinite(value):
+                self._numbers[key] = value, seconds
             else:
                 try:
-                    finished = self._read(pending.trials, [value], seconds)
+                    finished = self._read([key], [value], seconds)
                 except RunError as error:
-                    raise InputError(f"trial {pending.trial.id}: {error}") from None
-                self._run.writer.journal(finished)
-                self._finished.append(finished)
-            del self._pending[pending.trial.id]
+                    raise InputError(f"trial {key}: {error}") from None
+                self._run.journal([finished])
+                self._finished[key] = finished
             self._busy += seconds
             if self._folder:
                 self._settle()
@@ -152,11 +148,10 @@ class Search:
         """The result so far, or the final one."""
         with self._turn(), self._one_thread():
             self._settle()
-            coordinator = self._run.coordinator
-            return self._result or self._run.writer.result(coordinator, coordinator.summary())
+            return self._result or self._run.result()
 
     def __repr__(self) -> str:
-        state = "done" if self.done else f"{len(self._pending):,} pending"
+        state = "done" if self.done else f"{self._under_way():,} pending"
         return f"Search({self._run.coordinator.evals:,} told, {state})"
 
     def _set_up(self, folder: Path | None, objects: dict[str, Any], callbacks: Callbacks) -> None:
@@ -171,25 +166,25 @@ class Search:
 
     def _begin(self, run: Run, asked: list[Trials]) -> None:
         self._run, coordinator = run, run.coordinator
-        run.writer.info["status"] = "waiting"
-        self._pending: dict[int, _Pending] = {}
-        self._finished: list[Finished] = []
-        # Plain numbers cannot be wrong, so they may wait to be read together.
-        self._numbers: defaultdict[int, list[tuple[Trials, Any, float]]] = defaultdict(list)
-        space, kept = run.plan.problem.space, self._folder or run.plan.spec.record.evaluations
+        run.status = "waiting"
+        # What was told, by id, until `_settle` passes it on. Plain numbers that came quickly
+        # cannot be wrong and have no duration worth keeping, so they are read together.
+        self._finished: dict[int, Finished] = {}
+        self._numbers: dict[int, tuple[Any, float]] = {}
+        space = run.plan.problem.space
         self._one_number = not (
-            kept or space.objectives > 1 or space.constraints or space.residuals
+            self._folder or space.objectives > 1 or space.constraints or space.residuals
         )
         self._result: Result | None = None
         self._started, self._busy = perf_counter(), 0.0
-        self._host = Host(coordinator.blueprint, coordinator.islands)
+        self._host = Host(run.factory, run.islands)
         self._order = coordinator.order(())
         with self._one_thread():
             while self._exchange():
                 pass
             each = [trials.take([row]) for trials in asked for row in range(len(trials.x))]
-            for trial in filter(self._host.ask_for, each):
-                self._hand_out(trial)
+            for trial in each:
+                self._host.ask_for(trial)
             self._checkpoint()
             self._settle()
 
@@ -213,69 +208,86 @@ class Search:
         return self._host.ask(room) or self._host.ask_ahead(room)
 
     def _hand_out(self, trials: Trials) -> list[Trial]:
-        problem, islands, now = self._run.plan.problem, len(self._host.islands), perf_counter()
+        problem, islands = self._run.plan.problem, len(self._run.islands)
         assert isinstance(problem, UserProblem)
-        given, x, handed = problem.model.arguments(trials.x), trials.x.copy(), []
-        points = problem.decode(x).copy() if problem.encoding.named else given
-        for row, number in enumerate(trials.numbers):
-            params = given[row] if problem.encoding.named else None
-            trial = Trial(number * islands + trials.island, points[row], params, zlib.crc32(x[row]))
-            alone = Trials(trials.island, (number,), x[row : row + 1])
-            self._pending[trial.id] = _Pending(trial, alone, now)
-            handed.append(trial)
-        return handed
+        given, x, named = problem.model.arguments(trials.x), trials.x, problem.encoding.named
+        points = problem.decode(x).copy() if named else given
+        return [
+            Trial(n * islands + trials.island, points[i], given[i] if named else None, crc32(x[i]))
+            for i, n in enumerate(trials.numbers)
+        ]
 
-    def _find(self, trial: Any) -> _Pending:
+    def _running(self) -> list[Trials]:
+        tables = [island.trials for island in self._run.islands]
+        return [table.trials(list(table.running)) for table in tables if table.under_way]
+
+    def _under_way(self) -> int:
+        return sum(island.trials.under_way for island in self._run.islands)
+
+    def _table(self, key: int) -> tuple[TrialTable, int, float | None]:
+        """That of a trial's island, its number there, and since when it is pending."""
+        number, island = divmod(key, len(self._run.islands))
+        table = self._run.islands[island].trials
+        return table, number, table.since(number)
+
+    def _find(self, trial: Any) -> tuple[int, float]:
+        """The id of a pending trial, and its seconds so far."""
         key = trial.id if isinstance(trial, Trial) else trial
         if not isinstance(key, int | Integral) or isinstance(key, bool):
             raise InputError(f"tell takes a trial or its id, got {trial!r:.60}")
-        if not (found := self._pending.get(int(key))):
-            self._settle()
-            number, index = divmod(int(key), len(self._host.islands))
-            told = number >= 0 and not self._host.islands[index].lacks(number)
-            raise InputError(f"trial {key} {'was told already' if told else 'was never asked'}")
-        if isinstance(trial, Trial) and trial._digest != found.trial._digest:
+        table, number, since = self._table(key := int(key))
+        if since is None or key in self._numbers or key in self._finished:
+            never = table.state(number) in ("unasked", "waiting")
+            raise InputError(f"trial {key} {'was never asked' if never else 'was told already'}")
+        if isinstance(trial, Trial) and trial._digest != crc32(table.point(number).data):
             raise InputError(f"trial {key} belongs to another search")
-        return found
+        return key, perf_counter() - since
 
-    def _read(self, trials: Trials, values: Sequence[Any], seconds: float) -> Finished:
+    def _read(self, keys: Sequence[int], values: Sequence[Any], seconds: float) -> Finished:
+        """Of trials of one island."""
+        numbers = [key // len(self._run.islands) for key in keys]
+        trials = self._table(keys[0])[0].trials(numbers)
         self._objects["function"].values = iter(values)
-        return Finished(trials, self._run.plan.problem.evaluate(trials.x), seconds)
+        evaluation = self._run.plan.problem.evaluate(trials.x)
+        return Finished(trials, evaluation, seconds, start=time() - seconds)
 
     def _exchange(self) -> bool:
         """Report to the coordinator, and take its next order. True if the journal had more."""
         coordinator = self._run.coordinator
-        coordinator.accept(self._order, self._host.reply(self._busy))
+        self._run.handle(Replied(self._order, self._host.reply(self._busy)))
         self._busy = 0.0
         self._order = coordinator.order(self._host.islands)
         self._host.begin(self._order)
-        return coordinator.evals < sum(island.evals for island in coordinator.islands)
+        return coordinator.evals < sum(island.evals for island in self._run.islands)
 
     def _settle(self) -> None:
         """Pass on what was told, and store the search if that is due, or if it has ended."""
         if self._result:
             return
         run, now = self._run, perf_counter()
-        while self._numbers:
-            parts, values, seconds = zip(*self._numbers.popitem()[1], strict=True)
-            self._finished.append(self._read(Trials.join(parts), values, sum(seconds)))
-        if self._finished:
+        finished, by_island = list(self._finished.values()), defaultdict(list)
+        for key, told in self._numbers.items():
+            by_island[key % len(run.islands)].append((key, *told))
+        for rows in by_island.values():
+            keys, values, seconds = zip(*rows, strict=True)
+            finished.append(self._read(keys, values, sum(seconds)))
+        self._finished, self._numbers = {}, {}
+        if finished:
             with self._one_thread():
-                finished, self._finished = self._finished, []
                 for it in finished:
                     self._host.tell(it)
                 while self._exchange():
                     pass
-        parallel = run.plan.parallel
-        run.note_time(now - self._started, parallel if parallel > 1 else 0, len(self._pending))
-        if not self._pending and not run.coordinator.can_go_on():
+        parallel, pending = run.plan.parallel, self._under_way()
+        run.note_time(now - self._started, parallel if parallel > 1 else 0, pending)
+        if not pending and not run.coordinator.can_go_on():
             self._result = run.finish()
-        elif not self._pending and run.out_of_time:
+        elif not pending and run.out_of_time:
             self._result = run.finish("seconds")
         elif now > self._checkpoint_due:
             self._checkpoint()
 
     def _checkpoint(self) -> None:
         began = perf_counter()
-        self._run.checkpoint([it.trials for it in self._pending.values()])
+        self._run.checkpoint(self._running())
         self._checkpoint_due = began + (perf_counter() - began) / CHECKPOINT_SHARE

@@ -11,12 +11,11 @@ from islands.problems.kernels import Floats
 from islands.problems.user.calling.further import RESIDUALS
 from islands.reports import drawing
 from islands.reports.drawing import FAINT, INK, Picture
-from islands.results.overview import by_coordinate
 from islands.results.result import Result
 from islands.results.traces import Trace, numbers, spaced
 from islands.store import columns
 from islands.text.sheets import Column, Sheet, column, text_column
-from islands.text.words import spelt_out
+from islands.text.words import by_coordinate, spelt_out
 
 _PANELS = 12
 _POINTS = 3000  # with a value, and as many without

@@ -13,8 +13,7 @@ from islands.results.overview import uncertainty
 from islands.results.result import Result
 from islands.results.traces import Trace
 from islands.store import columns
-from islands.store.kept import KEPT
-from islands.store.tables import outputs_by_name
+from islands.store.layout import KEPT, outputs_by_name
 from islands.text.sheets import Column, Sheet, column, text_column
 from islands.text.words import count, counted, number, percent, short_name, spelt_out
 

@@ -16,7 +16,7 @@ from islands.results.result import load
 from islands.store.descriptions import to_json
 from islands.store.files import make_folder, read_table, replacing
 from islands.store.info import holds_study
-from islands.store.tables import outputs_by_name
+from islands.store.layout import outputs_by_name
 from islands.text.sheets import as_text
 
 _CELLS_AT_ONCE = 2**21

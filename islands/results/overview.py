@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from islands.store.columns import matrix
-from islands.store.kept import KEPT
-from islands.text.words import counted, duration, exact, per_second, short_name
+from islands.store.layout import KEPT
+from islands.text.words import by_coordinate, counted, duration, exact, per_second, short_name
 
 VALUES_SHOWN = 8
 NAMES_SHOWN = 24
@@ -83,15 +83,6 @@ def _variables(result: Any) -> str:
         remark = f"  {remarks[name]}" if name in remarks else ""
         lines.append(f"{name} = {_point(value)}{error}{remark}")
     return "\n".join(lines[:NAMES_SHOWN] + ["..."] * (len(lines) > NAMES_SHOWN))
-
-
-def by_coordinate(params: dict[str, Any] | None, x: Any) -> dict[str, Any]:
-    """A name and a value for each of `x`."""
-    return {
-        f"{name}[{j}]" if isinstance(value, list) else name: item
-        for name, value in (params or {"x": x.tolist()}).items()
-        for j, item in enumerate(value if isinstance(value, list) else [value])
-    }
 
 
 def _point(value: Any) -> str:

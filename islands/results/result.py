@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,12 @@ import pyarrow as pa
 from islands.problems.errors import InputError, unknown
 from islands.results.overview import overview
 from islands.results.scipy_view import ScipyView
+from islands.results.unfinished import under_way
 from islands.spec.files.relocation import Move, with_paths
 from islands.store import columns
-from islands.store.files import Frozen
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
-from islands.store.streams import read_growing, stream_path
+from islands.store.streams import snapshot
 
 MANY_FAILURES = 0.05  # of the evaluations
 _REASONS = {
@@ -68,7 +68,7 @@ class Result(ScipyView):
     def table(self, name: str) -> pa.Table:
         """One of `tables`."""
         names = self.tables
-        if name == "evaluations" and name not in names:
+        if name in ("evaluations", "schedule") and "evaluations" not in names:
             raise InputError("this run kept no evaluations; record.evaluations = true does")
         if name == "edges" and name not in names:
             raise InputError("this run stored one graph for all epochs, which `edges` gives")
@@ -204,29 +204,13 @@ def load(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder)
     host = FolderLock(path).holder()
     info = read_info(path)
-    unended = info["status"] in _UNENDED
+    if info["status"] in _UNENDED:
+        info, read = under_way(path, info)
+    else:
+        read = snapshot(path, info["rows"])
     if info["status"] == "running":
         host = host or FolderLock(path).holder()
         info |= {"host": host} if host else {"status": "crashed"}
     if info.get("folder") not in (None, os.path.realpath(path)):
         info["spec"] = with_paths(info["spec"], Move(info["folder"], path))
-    return Result(info, snapshot(path, info["rows"], unended), path)
-
-
-def snapshot(
-    folder: Path, rows: dict[str, int], growing: bool = False
-) -> Callable[[str], pa.Table]:
-    """Reads a folder's tables as they are now, whatever becomes of it."""
-    names = ["best", "population", *filter(str.isalpha, rows)]
-    # The streams first: a writer removes them only after it has completed the files.
-    streams = {name: Frozen(stream_path(folder, name)) for name in names[2:] if growing}
-    files = {name: Frozen(folder / f"{name}.arrow") for name in [*names, "reused"]}
-    return partial(_read_frozen, files, streams, dict(rows))
-
-
-def _read_frozen(
-    files: dict[str, Frozen], streams: dict[str, Frozen], rows: dict[str, int], name: str
-) -> pa.Table:
-    if name in streams:
-        return read_growing(streams[name], files[name], rows[name])
-    return files[name].table()
+    return Result(info, read, path)

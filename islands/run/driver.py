@@ -12,13 +12,13 @@ from islands.cluster.cpus import usable_cpus
 from islands.cluster.process import Compiler, Threads
 from islands.cluster.ray import prestart
 from islands.cluster.request import WORTH_RAY, Placement
-from islands.engine.trials import Finished
 from islands.executors.jobs import suggest_workers
 from islands.executors.local import Executor, LocalExecutor, ObjectiveInterrupted
 from islands.executors.payload import Payload
 from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
 from islands.results.result import Result
+from islands.results.view import RunView
 from islands.run.running import NO_CALLBACKS, Failed, Interrupted, Run
 from islands.spec.plan import Plan
 from islands.store.files import WriteError
@@ -28,7 +28,7 @@ SLICE = 0.25  # seconds between two looks at the clock, the signals and the prog
 MEASURED = 1.0  # seconds of search after which the default placement trusts its estimate
 REMOTE_CALL = 0.002  # seconds
 
-Observer = Callable[[Run], None]
+Observer = Callable[[RunView], None]
 """Is shown the run a few times a second."""
 
 log = logging.getLogger("islands")
@@ -36,7 +36,9 @@ log = logging.getLogger("islands")
 
 def run_plan(plan: Plan, starting_points: Floats) -> Result:
     """Run in this process, without files."""
-    driver = Driver(Run(plan, starting_points, Writer(plan), NO_CALLBACKS), Placement(workers=0))
+    driver = Driver(
+        Run(plan, starting_points, Writer(plan), NO_CALLBACKS).start(), Placement(workers=0)
+    )
     result = driver.execute()
     if driver.signalled:  # too late for this run, but the caller has more to do
         raise KeyboardInterrupt
@@ -47,8 +49,11 @@ class Driver:
     def __init__(self, run: Run, placement: Placement) -> None:
         """Raises `InputError` for what only packing the run for its workers can show."""
         self._run, self._placement = run, placement
-        self._advice = Advice(run)
-        self._executor: Executor = LocalExecutor(run.coordinator, placement, self._journal)
+        record = run.plan.given.record
+        unkept = not (run.plan.spec.record.evaluations or "evaluations" in record.model_fields_set)
+        unkept = unkept and run.plan.spec.problem.name is None
+        self._advice = Advice(run.view(), unkept)
+        self._executor: Executor = LocalExecutor(run, placement)
         self._payload = self._pack() if placement.starts_on_ray else None
         self._unplaced = placement.left_to_us
         self._compiler = Compiler()
@@ -74,7 +79,7 @@ class Driver:
             except RunError as failure:
                 error = failure
             self._note_time(ended=True)
-            self._executor.gather()
+            self._gather()
             result = run.finish(stopped_by, error)
         if result.status != "done":
             raise (Failed if result.status == "failed" else Interrupted)(result)
@@ -93,20 +98,23 @@ class Driver:
                 log.warning(warning)
             self._move_to_ray(stack, None)
         elif self._unplaced and self._executor.threads == 1:
-            self._unplaced = not self._advice.without_workers()
+            wide = run.plan.parallel > 1 or run.plan.given.parallel == "all"
+            self._unplaced = not wide
+            if wide:
+                self._advice.without_workers()
         while not (self.signalled or run.out_of_time):
             if not self._executor.step(min(SLICE, period / 2, max(run.seconds_left, 0.01))):
                 return None
             now = perf_counter()
             if now - shown >= min(SLICE / 2, run.seconds_left):
                 shown = now
-                self._note_time()
+                view = self._note_time()
                 if observer:
-                    observer(run)
+                    observer(view)
                 if self._unplaced:
                     self._consider_workers(stack, run.coordinator.evals - first_evals)
             if now - saved >= min(period, max(1.0, saved - begun)):  # early ones serve `show`
-                self._executor.gather()
+                self._gather()
                 run.checkpoint()
                 saved = perf_counter()
         self._executor.drain()
@@ -119,7 +127,7 @@ class Driver:
             return
         pace = run.seconds / evals
         ahead = min((spec.stop.evals - run.coordinator.evals) * pace, run.seconds_left)
-        between_calls = run.coordinator.budget.lead * spec.migration.interval * pace
+        between_calls = run.coordinator.lead * spec.migration.interval * pace
         shared = len(run.plan.recipes) > 1 and between_calls > 2 * REMOTE_CALL
         if ahead < WORTH_RAY or not (shared or pace > REMOTE_CALL):
             return
@@ -129,7 +137,7 @@ class Driver:
                 suggest_workers(ahead)
             return
         # Threads are idle while one of them runs an algorithm's Python code. Actors are not.
-        if ahead * (1 - (run.busy or 0) - 1 / cpus) < WORTH_RAY / 2:
+        if ahead * (1 - (run.view().busy or 0) - 1 / cpus) < WORTH_RAY / 2:
             return
         self._unplaced = False
         local, workers = self._executor, stack.enter_context(ExitStack())
@@ -144,7 +152,7 @@ class Driver:
 
     def _pack(self) -> Payload:
         self._placement.check()
-        return Payload.pack((self._run.plan.problem, self._run.coordinator.blueprint))
+        return Payload.pack((self._run.plan.problem, self._run.factory))
 
     def _move_to_ray(self, stack: ExitStack, pace: float | None) -> None:
         run, began, compiled = self._run, perf_counter(), self._compiler.seconds
@@ -156,26 +164,24 @@ class Driver:
             run.plan.problem.close()
             stack.enter_context(session(self._placement, lambda: self.signalled))
             assert self._payload is not None
-            self._executor = executor = RayExecutor(
-                run.coordinator, self._payload, self._placement, self._journal, pace
-            )
+            self._executor = executor = RayExecutor(run, self._payload, self._placement, pace)
             stack.callback(executor.close)
             executor.start(lambda: self.signalled)
         finally:
             self._started += perf_counter() - began - (self._compiler.seconds - compiled)
 
-    def _note_time(self, ended: bool = False) -> None:
+    def _note_time(self, ended: bool = False) -> RunView:
         """Starting Ray and compiling are no search."""
-        compiling = self._compiler.seconds + self._executor.compiling
-        seconds = perf_counter() - self._started - compiling
-        self._run.writer.info["workers"] = workers = self._executor.workers
-        under_way = self._executor.under_way
-        self._run.note_time(seconds, workers or self._executor.threads, under_way)
-        self._advice.look(workers, under_way, ended)
+        run, executor = self._run, self._executor
+        seconds = perf_counter() - self._started - self._compiler.seconds - executor.compiling
+        run.workers = executor.workers
+        run.note_time(seconds, executor.workers or executor.threads, executor.under_way)
+        self._advice.look(view := run.view(), ended)
+        return view
 
-    def _journal(self, finished: Finished) -> None:
-        self._run.writer.journal(finished)
-        self._advice.note(finished)
+    def _gather(self) -> None:
+        for island in self._executor.gather():
+            self._run.islands[island.index] = island
 
     def _on_signal(self, number: int) -> None:
         """The first signal asks for a clean stop. A second Ctrl-C does not wait for it."""

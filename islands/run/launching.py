@@ -10,8 +10,9 @@ from typing import Any, Literal
 from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
 from islands.cluster.width import width_for
 from islands.problems.errors import InputError
+from islands.problems.problem import CompiledProblem
 from islands.progress.displays import displaying
-from islands.progress.gauge import Gauge
+from islands.progress.meter import ProgressMeter
 from islands.results.result import MANY_FAILURES, Result, load
 from islands.run import opening
 from islands.run.driver import Driver
@@ -20,13 +21,13 @@ from islands.spec import overrides
 from islands.spec.errors import about
 from islands.spec.files.reading import read_spec
 from islands.spec.model import Spec
-from islands.spec.plan import Plan, resolve
+from islands.spec.plan import ENDLESS, Plan, resolve
 from islands.store.info import INFO, read_info
 from islands.store.lock import FolderLock
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 Folder = str | os.PathLike[str]
-
+MOST_KEPT = 10**7  # evaluations × variables, by default
 
 log = logging.getLogger("islands")
 
@@ -100,7 +101,7 @@ def plan_of(
                 {key: getattr(spec, key) for key in spec.model_fields_set} | {**changes}
             )
         width = width_for(spec, placement)
-        return resolve(spec, at_once=None if width is None else lambda: width)
+        return _recording(resolve(spec, at_once=None if width is None else lambda: width))
     if isinstance(spec, Mapping):
         return plan_of(Spec.parse(overrides.apply(spec, changes or {})), None, placement)
     if not isinstance(spec, str | os.PathLike):
@@ -131,7 +132,7 @@ def start(
         run = opening.new_run(plan, folder, callbacks, spec_file, placement)
         driver = Driver(run, placement)
         with opening.claiming(run):
-            result = driver.execute(Gauge(display))
+            result = driver.execute(ProgressMeter(display))
     return _with_warnings(result, run)
 
 
@@ -157,8 +158,23 @@ def carry_on(
         if stored.info["status"] == "waiting" and not problem:
             raise InputError(f"{folder} holds a Search; islands.Search.open goes on with it")
         run, _ = stored.open(callbacks, placement, force)
-        result = Driver(run, placement).execute(Gauge(display))
+        result = Driver(run, placement).execute(ProgressMeter(display))
     return _with_warnings(result, run)
+
+
+def _recording(plan: Plan) -> Plan:
+    """What a user's own objective was paid for is kept, unless that would be too much."""
+    spec, problem = plan.spec, plan.problem
+    if "evaluations" in spec.record.model_fields_set or _is_built_in(plan):
+        return plan
+    timed_program = spec.stop.evals == ENDLESS and problem.always_slow  # it cannot make so many
+    kept = timed_program or spec.stop.evals * problem.dim <= MOST_KEPT
+    record = spec.record.model_copy(update={"evaluations": kept})
+    return replace(plan, spec=spec.model_copy(update={"record": record}))
+
+
+def _is_built_in(plan: Plan) -> bool:
+    return plan.spec.problem.name is not None or isinstance(plan.problem, CompiledProblem)
 
 
 def _with_warnings(result: Result, run: Run) -> Result:
@@ -167,7 +183,7 @@ def _with_warnings(result: Result, run: Run) -> Result:
         log.warning("The objective is infinitely good at %s; that counts as a failure.", point)
     failed = result.failures - sum(status.rejected for status in run.coordinator.statuses)
     if failed > MANY_FAILURES * result.evals:
-        reasons = (island.first_failure for island in run.coordinator.islands)
+        reasons = (island.trials.first_failure for island in run.islands)
         reason = next((f" (such as {it[1].splitlines()[0]:.200})" for it in reasons if it), "")
         log.warning(
             "%s of %s evaluations failed%s. A better point may lie among them; the table "

@@ -7,19 +7,19 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from islands.algorithms.core.archive import Reused
 from islands.cluster.request import Placement
-from islands.engine.reuse import Reused
 from islands.engine.trials import Finished, Trials
 from islands.executors.probe import probe
 from islands.problems.errors import InputError
 from islands.results.result import load
+from islands.run import reuse
 from islands.run.running import Callbacks, Run
 from islands.spec.errors import about
 from islands.spec.files.paths import Anchored
 from islands.spec.files.relocation import Move, with_paths
 from islands.spec.model import Spec, Stop
 from islands.spec.plan import Plan, resolve
-from islands.store import reuse
 from islands.store.checkpoint import Checkpoints
 from islands.store.data_files import recorded
 from islands.store.files import make_folder
@@ -29,6 +29,7 @@ from islands.store.info import INFO, read_info, versions
 from islands.store.journal import Journal
 from islands.store.lock import FolderLock
 from islands.store.same_spec import FORMER_DEFAULTS, check_same_spec
+from islands.store.upgrade import RECORDS
 from islands.store.writer import FolderWriter, Writer, refuse_overwriting
 from islands.text.words import counted
 
@@ -52,7 +53,7 @@ def new_run(
     if plan.spec.problem.reuse is not None:
         evaluate = partial(probe, plan.problem, placement or Placement(0))
         reused = reuse.gathered(plan, fingerprint or Fingerprint(plan, None), evaluate)
-    return Run(plan, points, writer or Writer(plan), callbacks, reused)
+    return Run(plan, points, writer or Writer(plan), callbacks, reused).start()
 
 
 @contextmanager
@@ -138,14 +139,14 @@ class StoredRun:
         plan, saved = self._plan, self._saved
         _warn_of_versions(self.info.get("versions", {}))
         folder = seen_from(self._home, self._named)
-        writer = FolderWriter(plan, folder, self._checkpoints, fingerprint)
+        writer = FolderWriter(plan, folder, self._checkpoints, fingerprint, saved.get("started"))
         known = saved.get("reused")
         reused = Reused(known[0], known[1], known[2], encoding_of(plan.problem)) if known else None
         run = Run(plan, saved["starting_points"], writer, callbacks, reused)
-        run.restore(saved, self._entries)
         writer.open(saved["rows"])
+        run.restore(saved, self._entries)
         if plan.problem.name != ASK_AND_TELL:
-            evals = run.coordinator.evals + self._finished
+            evals = sum(it.evals + len(it.trials.journalled) for it in run.islands)
             log.info("Carrying on %s after %s.", self._named, counted(evals, "evaluation"))
         return run, [entry for entry in self._entries if isinstance(entry, Trials)]
 
@@ -155,7 +156,8 @@ class StoredRun:
 
     @cached_property
     def _entries(self) -> list[Any]:
-        return [*self._saved["pending"], *Journal(self._folder).read(self._checkpoints.good)]
+        journal = Journal(self._folder).entries(self._checkpoints.good, RECORDS)
+        return [*self._saved["pending"], *journal]
 
     @property
     def _finished(self) -> int:

@@ -1,22 +1,34 @@
-"""A run under way: its coordinator, its records and its callbacks, whoever evaluates."""
+"""A run under way, whoever evaluates. It carries the coordinator's instructions out."""
 
+import logging
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from islands.algorithms.core.archive import Reused
 from islands.algorithms.core.ordering import merit
 from islands.algorithms.core.solutions import Solutions
+from islands.engine import events
 from islands.engine.coordinator import Coordinator
-from islands.engine.reuse import Reused
-from islands.engine.trials import Trials
+from islands.engine.factory import IslandFactory
+from islands.engine.outputs import key
+from islands.engine.trials import Finished, Trials
 from islands.problems.errors import RunError
-from islands.problems.kernels import Floats
+from islands.problems.kernels import Floats, Ints
 from islands.results.result import Result
-from islands.spec.plan import Plan
+from islands.results.view import IslandView, RunView
+from islands.spec.plan import ENDLESS, Plan
+from islands.store import findings
 from islands.store.clock import Clock
-from islands.store.journal import Entry
-from islands.store.writer import Writer
+from islands.store.writer import Entry, Summary, Writer
+
+DURATIONS = 1000  # of the latest evaluations, which the view has
+
+log = logging.getLogger("islands")
 
 
 class Progress(NamedTuple):
@@ -65,6 +77,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Run:
+    """It owns the islands, the clock and the status. `start` or `restore` comes first."""
+
     def __init__(
         self,
         plan: Plan,
@@ -74,22 +88,66 @@ class Run:
         reused: Reused | None = None,
     ) -> None:
         """Raises `InputError` for what only building the islands can show."""
-        self.plan, self.writer = plan, writer
-        each_epoch, each_step = (
-            callback and partial(self._call_back, callback) for callback in callbacks
-        )
-        self.coordinator = Coordinator(
-            plan,
-            starting_points,
-            writer.record,
-            each_epoch,
-            each_step,
-            reused,
-            writer.past,
-        )
+        self.plan, self.writer, self._callbacks = plan, writer, callbacks
+        self.factory = IslandFactory(plan, starting_points, reused)
+        self.islands = [self.factory.island(index) for index in range(len(plan.recipes))]
+        """Where the hosts are elsewhere, these are brought up to date only to be saved."""
+        self.coordinator = Coordinator(plan, *(it is not None for it in callbacks))
+        self.status, self.workers = "running", 0
         self.seconds = 0.0  # of search, in this launch
-        self._allowed = plan.spec.stop.seconds or math.inf
+        self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
+        self._durations: deque[float] = deque(maxlen=DURATIONS)
+        self._under_way = 0
+        self._past = plan.topology.new_past() if plan.topology.new_past else None
+        self._called_off = False
         self._callbacks_error: Exception | None = None
+
+    def start(self) -> "Run":
+        statuses = list(map(self.factory.status, self.islands))
+        self.handle(events.Started(statuses, self.islands[0].notes))
+        return self
+
+    def restore(self, saved: dict[str, Any], journal: Sequence[Entry]) -> None:
+        """`journal` has what was handed out and what finished after the checkpoint."""
+        self._clock = clock = Clock(**saved["clock"])
+        self._allowed -= clock.search_seconds % self._allowed  # once ended, it gets as much again
+        self._remember(self.writer.stored)
+        entries, reached = defaultdict[int, list[Entry]](list), []
+        for entry in journal:
+            entries[(entry.trials if isinstance(entry, Finished) else entry).island].append(entry)
+        for island, state in zip(self.islands, saved["islands"], strict=True):
+            own = entries[island.index]
+            asked = [it.trials if isinstance(it, Finished) else it for it in own]
+            island.restore(state)
+            reached.append(island.recover(asked, [it for it in own if isinstance(it, Finished)]))
+        statuses = list(map(self.factory.status, self.islands))
+        self.handle(events.Restored(saved["coordinator"], statuses, reached))
+        if not any(it.valued for it in statuses) and self.coordinator.can_go_on():
+            for island in self.islands:  # its cause may have been mended
+                island.trials.first_failure = None
+
+    def handle(self, event: events.Event) -> None:
+        queue = deque([event])
+        while queue:
+            for instruction in self.coordinator.handle(queue.popleft()):
+                match instruction:
+                    case events.Record(epoch):
+                        self.writer.record(epoch)
+                        self._remember(lambda name: [self.writer.newest(name)])
+                    case events.DrawEdges(epoch, seen):
+                        queue.append(events.EdgesDrawn(epoch, self._edges(epoch, seen)))
+                    case events.CallBack() if not self._called_off:
+                        if called_off := self._call_back(*instruction):
+                            queue.append(events.CallbackStopped(instruction.epochs))
+                        self._called_off = called_off
+                    case events.Warn(text):
+                        log.warning("%s", text)
+
+    def journal(self, entries: Sequence[Entry]) -> None:
+        self.writer.journal(entries)
+        for it in entries:
+            if isinstance(it, Finished) and it.seconds >= 0:
+                self._durations.append(it.seconds / len(it.evaluation))
 
     @property
     def seconds_left(self) -> float:
@@ -97,52 +155,124 @@ class Run:
 
     @property
     def out_of_time(self) -> bool:
-        """The clock ends no run before it has an answer."""
-        return self.seconds_left <= 0 and self.coordinator.has_answers
-
-    @property
-    def busy(self) -> float | None:
-        return self.writer.clock.share(self.coordinator.busy)
-
-    def restore(self, saved: dict[str, Any], journal: Sequence[Entry]) -> None:
-        self.writer.recall(saved["rows"])
-        self.coordinator.restore(saved["engine"], journal)
-        self.writer.clock = clock = Clock(**saved["clock"])
-        self._allowed -= clock.search_seconds % self._allowed  # once ended, it gets as much again
+        """The clock ends no run before the objective has given a value, if only +inf."""
+        statuses = self.coordinator.statuses
+        return self.seconds_left <= 0 and any(it.valued or it.rejected for it in statuses)
 
     def note_time(self, seconds: float, workers: int, under_way: int) -> None:
         """This launch has now searched for so many seconds, lately with so many workers."""
         violation, best = min(merit(status.elite) for status in self.coordinator.statuses)
         signs = self.plan.problem.signs
         best = best * signs.item() if not violation and len(signs) == 1 else math.nan
-        self.writer.clock.advance(seconds - self.seconds, workers, under_way, best)
-        self.seconds = max(seconds, self.seconds)
+        self._clock.advance(seconds - self.seconds, workers, under_way, best)
+        self.seconds, self._under_way = max(seconds, self.seconds), under_way
+
+    def view(self) -> RunView:
+        plan, coordinator, stop = self.plan, self.coordinator, self.plan.spec.stop
+        islands = [
+            IslandView(recipe.name, status.evals, merit(status.elite))
+            for recipe, status in zip(plan.recipes, coordinator.statuses, strict=True)
+        ]
+        return RunView(
+            coordinator.evals, math.inf if stop.evals == ENDLESS else stop.evals,
+            coordinator.failures, islands, plan.problem.signs.tolist(),
+            coordinator.history.quality.size, self.seconds, self.seconds_left,
+            stop.seconds or math.inf, self.workers, self._under_way, coordinator.busy,
+            self._clock.share(coordinator.busy), self._durations, plan.parallel,
+            self.factory.asynchronous,
+        )  # fmt: skip
+
+    def result(self) -> Result:
+        """The run so far. It can go on."""
+        return Result(*self.writer.so_far(self._summary()), self.writer.out)
 
     def checkpoint(self, pending: Sequence[Trials] = ()) -> None:
-        self.writer.checkpoint(self.coordinator, pending)
+        if self.writer.out:
+            journalled = [it for island in self.islands for it in island.trials.journalled.values()]
+            self.writer.checkpoint(self._state(pending), self._summary(), journalled)
 
     def finish(self, stopped_by: str | None = None, error: RunError | None = None) -> Result:
         """Store the run as ended. Without a reason, it has ended because no island can go on."""
-        summary = self.coordinator.summary()
-        try:
-            if stopped_by == "seconds" and self.coordinator.evals == self.coordinator.failures:
-                stopped_by = None  # without a finite value, the verdict is a failure
-            stopped_by = stopped_by or (None if error else self.coordinator.verdict(summary))
-        except RunError as failure:
-            error = failure
-        status = "failed" if error else "interrupted" if stopped_by == "interrupt" else "done"
-        self.writer.info |= {"status": status, "stopped_by": stopped_by}
-        self.writer.info |= {"error": str(error)} if error else {}
-        if point := self.coordinator.unbounded_at():
-            self.writer.info["unbounded_at"] = point
-        result = self.writer.finish(self.coordinator, summary)
+        summary, tables = self._summary(), [island.trials for island in self.islands]
+        if stopped_by == "seconds" and not any(table.valued for table in tables):
+            stopped_by = None  # without a finite value, the verdict is a failure
+        if not (stopped_by or error):
+            first = next(filter(None, (table.first_failure for table in tables)), None)
+            try:
+                failure = first and f"{self._shown(first[0])}: {first[1]}"
+                stopped_by = self.coordinator.verdict(summary.best, failure or None)
+            except RunError as verdict:
+                error = verdict
+        self.status = "failed" if error else "interrupted" if stopped_by == "interrupt" else "done"
+        summary.info.update({"error": str(error)} if error else {})
+        summary.info.update(status=self.status, stopped_by=stopped_by)
+        if unbounded := [it.unbounded for it in tables if it.unbounded is not None]:
+            summary.info["unbounded_at"] = self._shown(unbounded[0])
+        stored = self.writer.finish(self._state() if self.writer.out else {}, summary)
         if self._callbacks_error:
             raise self._callbacks_error
-        return result
+        return Result(*stored, self.writer.out)
 
-    def _call_back(self, callback: Callback, best: Solutions, evals: int, epoch: int) -> bool:
-        """A callback's exception waits until the run is saved, as a reply is being taken now."""
-        problem = self.plan.problem
+    def _state(self, pending: Sequence[Trials] = ()) -> dict[str, Any]:
+        return {
+            "starting_points": self.factory.starting_points,
+            "reused": (reused := self.factory.reused) and reused.save(),
+            "clock": asdict(self._clock),
+            "islands": [island.save() for island in self.islands],
+            "coordinator": self.coordinator.save(),
+            "pending": list(pending),
+        }
+
+    def _summary(self) -> Summary:
+        problem, coordinator, reused = self.plan.problem, self.coordinator, self.factory.reused
+        begun = [island.report() for island in self.islands if island.evals > island.began]
+        history, unfinished = coordinator.as_if_ended(begun)
+        best = history.best.take(np.lexsort((history.best.f * problem.signs).T[::-1]))
+        params = problem.params(best.x)
+        info = {
+            "status": self.status,
+            "stopped_by": None,
+            "workers": self.workers,
+            "evals": coordinator.evals,
+            "epochs": history.epochs,
+            "evals_to_target": history.evals_to_target,
+            "failures": coordinator.failures,
+            "retries": sum(status.retries for status in coordinator.statuses),
+            "busy": self._clock.share(coordinator.busy),
+            **asdict(self._clock),
+            "params": (params if best.objectives > 1 else params[0]) if params else None,
+            **findings.of(problem, best, self.islands),
+        }
+        if problem.space.noisy:
+            info["f_error"] = history.error
+        if history.reference is not None:
+            info["reference_point"] = (history.reference * problem.signs).tolist()
+        if reused:
+            info["reused"] = len(reused.points)
+        outputs = [history.notes.get(key(x)) for x in best.x]
+        members = [island.members() for island in self.islands]
+        return Summary(info, best, outputs, members, unfinished, reused)
+
+    def _remember(self, rows: Callable[[str], Iterable[Any]]) -> None:
+        """For a topology that sees the search."""
+        if self._past:
+            for name in self._past.names:
+                for batch in rows(name):
+                    self._past.add(name, batch)
+
+    def _edges(self, epoch: int, seen: int | None) -> Ints | str:
+        past, lag = self._past, self.plan.spec.migration.lag
+        assert past is not None
+        tables = past.tables() if seen is None else past.until(seen, lag)
+        try:
+            return self.plan.topology.drawn(epoch, tables).pairs
+        except RunError as error:
+            return str(error)
+
+    def _call_back(self, each_step: bool, best: Solutions, evals: int, epoch: int) -> bool:
+        """A callback's exception stops the run, and waits until that is saved."""
+        problem, callback = self.plan.problem, self._callbacks[each_step]
+        assert callback is not None
         x, f, params = problem.decode(best.x).copy(), best.f * problem.signs, problem.params(best.x)
         progress = Progress(x, f, params, evals, epoch)
         if best.objectives == 1:
@@ -152,3 +282,8 @@ class Run:
         except Exception as error:
             self._callbacks_error = error
             return True
+
+    def _shown(self, x: Floats) -> str:
+        """A point as its user knows it."""
+        problem = self.plan.problem
+        return f"{(problem.params(x[None]) or problem.decode(x[None]).tolist())[0]!r:.400}"

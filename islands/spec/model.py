@@ -89,7 +89,11 @@ class Stop(Options):
 class Record(Options):
     """The `[record]` section."""
 
-    evaluations: bool = Field(default=False, description="keep every evaluated point")
+    evaluations: bool = Field(
+        default=False,
+        description="keep every evaluated point; true for your own objective, "
+        "up to 10 million evaluations × variables",
+    )
     checkpoint_seconds: float = Field(
         default=30,
         gt=0,

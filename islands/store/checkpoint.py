@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from islands.problems.errors import InputError
 from islands.store import upgrade
-from islands.store.encoding import DAMAGE, decode, encode
+from islands.store.encoding import DAMAGE, encode
 from islands.store.files import read_table, write_batches
 from islands.store.info import FORMAT
 
@@ -67,7 +67,7 @@ def _read(path: Path) -> Any:
     notes = table.schema.metadata
     if notes[b"sha256"].decode() != _digest(structure, arrays):
         raise ValueError("wrong checksum")
-    return (decode if b"format" in notes else upgrade.from_format_1)(structure.to_pybytes(), arrays)
+    return upgrade.checkpoint(int(notes.get(b"format", 1)), structure.to_pybytes(), arrays)
 
 
 def _digest(structure: Any, arrays: Any) -> str:

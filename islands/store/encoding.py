@@ -1,40 +1,25 @@
 """The engine's state as bytes, without pickle: its structure as JSON, and its arrays beside that.
 
-Decoding builds numbers, text, containers and the records named in `RECORDS`, and nothing else.
+Decoding builds numbers, text, containers and the records that it is given, and nothing else.
 """
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from islands.algorithms.core.solutions import Solutions
-from islands.algorithms.wrappers.resampling import Estimate
-from islands.engine.history import Quality
-from islands.engine.messages import Arrival, Evaluated, FailedTrial, Report
-from islands.engine.outputs import Noted
-from islands.engine.trials import Finished, Trials
-from islands.problems.problem import Evaluation, Failure
+from islands.problems.problem import Evaluation
 
-_TUPLES = (
-    Arrival,
-    Estimate,
-    Evaluated,
-    FailedTrial,
-    Failure,
-    Finished,
-    Noted,
-    Quality,
-    Report,
-    Trials,
-)
 _FIELDS: dict[type, tuple[str, ...]] = {
     Solutions: ("x", "values", "objectives"),
     Evaluation: ("values", "objectives", "failures", "retries", "outputs"),
 }
-RECORDS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in (*_TUPLES, *_FIELDS)}
+Records = Mapping[str, Callable[..., Any]]
+"""What builds a record from its fields, by the name of its class."""
+
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 """What decoding may raise."""
 
@@ -44,7 +29,7 @@ def encode(value: Any) -> tuple[bytes, bytearray]:
     return json.dumps(_flatten(value, arrays)).encode(), arrays
 
 
-def decode(structure: bytes, arrays: Any, records: dict[str, Callable[..., Any]] = RECORDS) -> Any:
+def decode(structure: bytes, arrays: Any, records: Records) -> Any:
     def inflate(data: Any) -> Any:
         if not isinstance(data, list):
             return data
@@ -75,6 +60,6 @@ def _flatten(value: Any, arrays: bytearray) -> Any:
         value = [getattr(value, name) for name in _FIELDS[kind]]
     elif isinstance(value, dict):
         kind, value = dict, [part for item in value.items() for part in item]
-    elif kind not in (list, tuple, *_TUPLES):
+    elif not (kind is list or isinstance(value, tuple)):
         raise TypeError(f"a checkpoint cannot hold {value!r:.80}")
     return [kind.__name__, *(_flatten(part, arrays) for part in value)]

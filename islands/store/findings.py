@@ -12,7 +12,7 @@ from islands.engine.island import Island
 from islands.problems.kernels import Bools, Floats
 from islands.problems.problem import Problem
 from islands.problems.user.encoding import Encoding
-from islands.results.overview import by_coordinate
+from islands.text.words import by_coordinate
 
 NEAR = 1e-6  # of a range, and of the bound's own size: searches come close to a bound, not onto it
 MOST_REMARKS = 1000

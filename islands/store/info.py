@@ -10,7 +10,7 @@ from typing import Any
 from islands.problems.errors import InputError
 from islands.store.descriptions import read_description, write_description
 
-FORMAT = 2
+FORMAT = 3
 INFO, STUDY_INFO = "run.json", "study.json"
 _PACKAGES = (
     "islands",

@@ -2,25 +2,30 @@
 
 Every checkpoint has a file of records: two lengths, a checksum, and the two parts that
 `encoding.py` makes. Reading ends at the first record that is torn.
+
+A record has entries for a resume, and the same evaluations as rows for a reader, who cannot turn
+the search's numbers into the user's. A file's first record has no entries: its rows are those that
+the checkpoint has counted, and that the tables lack since their epoch has not ended.
 """
 
 import os
 import struct
 import threading
 import zlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from islands.engine.trials import Finished, Trials
-from islands.store.encoding import DAMAGE, decode, encode
+import numpy as np
+import pyarrow as pa
+
+from islands.store.encoding import DAMAGE, Records, decode, encode
 from islands.store.files import writing
+from islands.store.layout import JOURNALS
 
-JOURNALS = "journals"
 SYNC_DELAY = 0.5  # seconds, so that one wait for the disk serves many records
-
-Entry = Finished | Trials
-"""Trials without values are those that a `Search` has handed to its user."""
 
 _HEADER = struct.Struct("<III")
 
@@ -38,9 +43,9 @@ class Journal:
             if not oldest <= number < checkpoint:
                 self._file(number).unlink()
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entries: Sequence[Any], rows: pa.RecordBatch | None = None) -> None:
         """On return it survives this process, and half a second later this machine."""
-        structure, arrays = encode(entry)
+        structure, arrays = encode((list(entries), None if rows is None else _packed(rows)))
         body = structure + arrays
         with writing(self._path), self._path.open("ab") as file:
             file.write(_HEADER.pack(len(structure), len(arrays), zlib.crc32(body)) + body)
@@ -50,10 +55,24 @@ class Journal:
             timer.daemon = True
             timer.start()
 
-    def read(self, checkpoint: int) -> list[Entry]:
-        """All that was written after this checkpoint."""
-        files = [self._file(number) for number in self._numbers() if number >= checkpoint]
-        return [entry for file in files for entry in _entries(file.read_bytes())]
+    def entries(self, checkpoint: int, kinds: Records) -> list[Any]:
+        """All that were written after this checkpoint."""
+        return [entry for _, (entries, _) in self._read(checkpoint, kinds) for entry in entries]
+
+    def rows(self, checkpoint: int) -> tuple[list[pa.RecordBatch], list[pa.RecordBatch]]:
+        """Those that this checkpoint has counted, and the later ones. Some may stand twice."""
+        counted: list[pa.RecordBatch] = []
+        later: list[pa.RecordBatch] = []
+        for number, (entries, rows) in self._read(checkpoint, defaultdict(lambda: _skipped)):
+            if rows is not None and (entries or number == checkpoint):
+                (later if entries else counted).extend(pa.ipc.open_stream(pa.py_buffer(rows)))
+        return counted, later
+
+    def _read(self, checkpoint: int, kinds: Records) -> Iterator[tuple[int, Any]]:
+        for number in self._numbers():
+            with suppress(FileNotFoundError):  # a reader holds no lock
+                data = self._file(number).read_bytes() if number >= checkpoint else b""
+                yield from ((number, record) for record in _records(data, kinds))
 
     def _sync(self) -> None:
         self._sync_due = False
@@ -73,7 +92,15 @@ class Journal:
         return self._folder / f"after-{checkpoint:08}.journal"
 
 
-def _entries(data: bytes) -> Iterator[Entry]:
+def _packed(rows: pa.RecordBatch) -> Any:
+    return np.concatenate([np.frombuffer(it.serialize(), np.uint8) for it in (rows.schema, rows)])
+
+
+def _skipped(*fields: Any) -> None:
+    return None
+
+
+def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any]]:
     end = 0
     with suppress(struct.error, *DAMAGE):
         while True:
@@ -81,4 +108,5 @@ def _entries(data: bytes) -> Iterator[Entry]:
             start, end = end + _HEADER.size, end + _HEADER.size + structure + arrays
             if zlib.crc32(body := data[start:end]) != checksum:
                 return
-            yield decode(body[:structure], body[structure:])
+            record = decode(body[:structure], body[structure:], kinds)
+            yield record if type(record) is tuple else ([record], None)  # as in format 2

@@ -12,12 +12,10 @@ from islands.problems.problem import Problem
 from islands.problems.user.programs.artifacts import Artifact, Collector, Front
 from islands.problems.user.programs.workspace import FOLDER_FILES
 from islands.store.files import writing
-from islands.store.journal import JOURNALS
-from islands.store.tables import trial_id
+from islands.store.layout import JOURNALS, KEPT, trial_id
 
 log = logging.getLogger("islands")
 
-KEPT = "kept"
 MOST_FAILED = 100  # unless all are kept
 MOST_FOLDERS = 10_000
 MOST_BYTES = 2**30
@@ -44,7 +42,7 @@ class KeptFolders:
                 self._inbox.mkdir()
 
     def add(self, finished: Finished) -> None:
-        (island, numbers, _), evaluation, _ = finished
+        (island, numbers, _), evaluation = finished.trials, finished.evaluation
         for row, artifact in (evaluation.artifacts or {}).items():
             failed, name = evaluation.failed[row], trial_id(numbers[row], island, self._islands)
             path = self._root / ("failed" if failed else "ok") / str(name)

@@ -5,13 +5,14 @@ Rows past that prefix, or torn by a crash, are dropped on resume and then made a
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 
 from islands.problems.errors import InputError
 from islands.store.files import Frozen, replacing, sync, write_batches, writing
-from islands.store.journal import JOURNALS
+from islands.store.layout import JOURNALS
 
 _SMALL = 4 * 2**20  # bytes up to which every checkpoint refreshes the copy
 
@@ -67,7 +68,26 @@ def stored_batches(folder: Path, name: str, rows: int) -> Iterator[pa.RecordBatc
     return _batches(path, lambda: pa.OSFile(str(path)), rows)
 
 
-def read_growing(stream: Frozen, copy: Frozen, rows: int) -> pa.Table:
+def snapshot(
+    folder: Path, rows: dict[str, int], growing: bool = False
+) -> Callable[[str], pa.Table]:
+    """Reads a folder's tables as they are now, whatever becomes of it."""
+    names = ["best", "population", *filter(str.isalpha, rows)]
+    # The streams first: a writer removes them only after it has completed the files.
+    streams = {name: Frozen(stream_path(folder, name)) for name in names[2:] if growing}
+    files = {name: Frozen(folder / f"{name}.arrow") for name in [*names, "reused"]}
+    return partial(_read_frozen, files, streams, dict(rows))
+
+
+def _read_frozen(
+    files: dict[str, Frozen], streams: dict[str, Frozen], rows: dict[str, int], name: str
+) -> pa.Table:
+    if name in streams:
+        return _read_growing(streams[name], files[name], rows[name])
+    return files[name].table()
+
+
+def _read_growing(stream: Frozen, copy: Frozen, rows: int) -> pa.Table:
     """A table of a run that has not ended properly, up to its last checkpoint."""
     if not rows:
         return copy.table().slice(0, 0)

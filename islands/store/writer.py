@@ -1,35 +1,54 @@
 """Where a run's records go as it runs: into a folder, or into memory."""
 
+import math
 import os
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from time import time
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from islands.algorithms.core.archive import Reused
 from islands.algorithms.core.solutions import Solutions
-from islands.engine import outputs
-from islands.engine.coordinator import Coordinator, Summary
 from islands.engine.history import Epoch
-from islands.engine.trials import Finished, Trials
+from islands.engine.outputs import PointOutputs
+from islands.engine.trials import Finished, Trials, as_row
 from islands.problems.errors import InputError
-from islands.results.result import Result, snapshot
 from islands.spec.plan import Plan
-from islands.store import findings
+from islands.store import columns
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
-from islands.store.clock import Clock
 from islands.store.files import read_table, write_batches, writing
 from islands.store.fingerprint import Fingerprint, digests
 from islands.store.info import FORMAT, INFO, STUDY_INFO, versions, write_info
-from islands.store.journal import JOURNALS, Entry, Journal
+from islands.store.journal import Journal
 from islands.store.kept import KeptFolders
+from islands.store.layout import JOURNALS, trial_id
 from islands.store.same_spec import described
-from islands.store.streams import Stream, stored_batches
-from islands.store.tables import Rows, outputs_column, trial_id
+from islands.store.streams import Stream, snapshot
+from islands.store.tables import Rows
+from islands.store.trial_rows import TrialRows, outputs_column
+
+Entry = Finished | Trials
+"""Of the journal. Trials without values are those that a `Search` has handed to its user."""
+
+Stored = tuple[dict[str, Any], Callable[[str], pa.Table]]
+"""`run.json`, and what gives a table by its name."""
+
+
+class Summary(NamedTuple):
+    """What the run's files show if it ends now."""
+
+    info: dict[str, Any]  # the part of `run.json` that changes
+    best: Solutions
+    outputs: list[PointOutputs | None]  # of those
+    members: list[Solutions]  # of each island
+    unfinished: list[Epoch]  # that not every island has ended
+    reused: Reused | None
 
 
 class Writer:
@@ -37,18 +56,16 @@ class Writer:
 
     out: Path | None = None
 
-    def __init__(self, plan: Plan) -> None:
-        self._problem = problem = plan.problem
-        algorithms = [recipe.name for recipe in plan.recipes]
-        self._rows = Rows(
-            problem, algorithms, plan.spec.record.evaluations, not plan.topology.static
-        )
-        self.past = plan.topology.new_past() if plan.topology.new_past else None
+    def __init__(self, plan: Plan, started: float | None = None) -> None:
+        problem, algorithms = plan.problem, [recipe.name for recipe in plan.recipes]
+        self._islands, self._started = len(algorithms), started or time()
+        self.trials = TrialRows(problem, self._islands, self._started)
+        names = ["failures", *["edges"] * (not plan.topology.static)]
+        names += ["evaluations", "schedule"] * plan.spec.record.evaluations
+        self._rows = Rows(problem, algorithms, self.trials, names)
         self._batches: defaultdict[str, list[pa.RecordBatch]] = defaultdict(list)
-        self.info: dict[str, Any] = {
+        self._info: dict[str, Any] = {
             "format": FORMAT,
-            "status": "running",
-            "stopped_by": None,
             "spec": described(plan.spec),
             "planned_evals": plan.planned,
             "problem": {
@@ -65,9 +82,8 @@ class Writer:
             "islands": algorithms,
             "edges": plan.topology.pairs(1).tolist(),
             "versions": versions(),
-            "workers": 0,
+            "started": self._started,
         }
-        self.clock = Clock()
         self._reused: pa.RecordBatch | None = None
 
     @property
@@ -78,40 +94,39 @@ class Writer:
     def open(self, rows: dict[str, int]) -> None:
         """Go on after so many rows of each table."""
 
-    def recall(self, rows: dict[str, int]) -> None:
-        """Put so many stored rows of each table into `past`."""
+    def stored(self, name: str) -> Iterable[pa.RecordBatch]:
+        """A table's rows so far, but for the newest."""
+        return self._batches[name]
 
     def record(self, ended: Epoch) -> None:
-        self._rows.add(ended)
-        if self.past:
-            for name in self.past.names:
-                self.past.add(name, self._rows.newest(name))
         if self._rows.full:
             self._flush()
+        self._rows.add(ended)
 
-    def journal(self, entry: Entry) -> None:
-        """Make it safe from a crash before the next checkpoint."""
+    def newest(self, name: str) -> pa.RecordBatch:
+        """The rows that the last epoch has added to `history` or `migrations`."""
+        return self._rows.newest(name)
 
-    def checkpoint(self, coordinator: Coordinator, pending: Sequence[Trials] = ()) -> None:
-        """Make all that the coordinator knows safe from a crash."""
+    def journal(self, entries: Sequence[Entry]) -> None:
+        """Make them safe from a crash before the next checkpoint."""
 
-    def finish(self, coordinator: Coordinator, summary: Summary) -> Result:
-        return self.result(coordinator, summary)
+    def checkpoint(
+        self, state: dict[str, Any], summary: Summary, journalled: Sequence[Finished]
+    ) -> None:
+        """Make `state` safe from a crash. It holds the `journalled` values, but counts none."""
 
-    def result(self, coordinator: Coordinator, summary: Summary) -> Result:
-        """The run so far, in memory. It can go on."""
+    def finish(self, state: dict[str, Any], summary: Summary) -> Stored:
+        return self.so_far(summary)
+
+    def so_far(self, summary: Summary) -> Stored:
+        """The run in memory. It can go on."""
         self._flush()
-        tables = {
-            name: pa.Table.from_batches([*self._stored(name), tail])
-            for name, tail in self._tails(summary).items()
-        }
+        tails = self._tails(summary)
+        tables = {it: pa.Table.from_batches([*self.stored(it), tails[it]]) for it in tails}
         rows = {name: len(table) for name, table in tables.items()}
-        for name, batch in self._answers(coordinator, summary).items():
+        for name, batch in self._answers(summary, tails.get("evaluations")).items():
             tables[name] = pa.Table.from_batches([batch])
-        return Result(self.info | {"rows": rows}, tables.__getitem__, self.out)
-
-    def _stored(self, name: str) -> Iterable[pa.RecordBatch]:
-        return self._batches[name]
+        return self._info | summary.info | {"rows": rows}, tables.__getitem__
 
     def _flush(self) -> None:
         for name, batch in self._rows.take().items():
@@ -123,40 +138,27 @@ class Writer:
             self._rows.add(unfinished)
         return self._rows.take()
 
-    def _answers(self, coordinator: Coordinator, summary: Summary) -> dict[str, pa.RecordBatch]:
-        """Bring `info` up to date, and return the tables that describe the present."""
-        best, members = summary.history.best, summary.members
-        best = best.take(np.lexsort((best.f * self._problem.signs).T[::-1]))
-        params = self._problem.params(best.x)
-        self.info |= {
-            "evals": coordinator.evals,
-            "epochs": summary.history.epochs,
-            "evals_to_target": summary.history.evals_to_target,
-            "failures": coordinator.failures,
-            "retries": sum(status.retries for status in coordinator.statuses),
-            "busy": self.clock.share(coordinator.busy),
-            **asdict(self.clock),
-            "params": (params if best.objectives > 1 else params[0]) if params else None,
-            **findings.of(self._problem, best, coordinator.islands),
-        }
-        if self._problem.space.noisy:
-            self.info["f_error"] = summary.history.error
-        if (reference := summary.history.reference) is not None:
-            self.info["reference_point"] = (reference * self._problem.signs).tolist()
-        homes = np.repeat(np.arange(len(members)), [len(part) for part in members])
-        answer = self._rows.points(best, best.origin)
-        if notes := outputs.of(summary.history.notes, [best]):
-            found = [notes.get(outputs.key(x)) for x in best.x]
-            further = outputs_column([it.outputs if it else None for it in found])
-            answer = answer.append_column("outputs", further)
-        tables = {"best": answer, "population": self._rows.points(Solutions.join(members), homes)}
-        if reused := coordinator.blueprint.reused:
-            self.info["reused"] = len(reused.points)
-            if self._reused is None:
-                points = self._rows.points(reused.points, reused.points.origin).remove_column(0)
-                self._reused = points.append_column("outputs", outputs_column(reused.outputs))
-            tables["reused"] = self._reused
-        return tables
+    def _answers(self, summary: Summary, tail: pa.RecordBatch | None) -> dict[str, pa.RecordBatch]:
+        """The tables that describe the present. `tail` has the newest evaluations."""
+        best, members = summary.best, Solutions.join(summary.members)
+        kept = [] if tail is None else chain(self.stored("evaluations"), [tail])
+        ids = self.trials.ids(Solutions.join([best, members]), kept)
+        for row, it in enumerate(summary.outputs):
+            ids[row] = trial_id(*it.trial, self._islands) if it and it.trial else ids[row]
+        homes = np.repeat(np.arange(self._islands), [len(part) for part in summary.members])
+        answer, population = (
+            self.trials.points(best, best.origin),
+            self.trials.points(members, homes),
+        )
+        if any(it and it.outputs for it in summary.outputs):
+            answer["outputs"] = outputs_column([it and it.outputs for it in summary.outputs])
+        answer["id"], population["id"] = map(columns.integers, np.split(ids, [len(best)]))
+        tables = {"best": columns.batch(answer), "population": columns.batch(population)}
+        if (reused := summary.reused) and self._reused is None:
+            points = self.trials.points(reused.points, reused.points.origin)
+            points["outputs"] = outputs_column(reused.outputs)
+            self._reused = columns.batch(points).remove_column(0)
+        return tables | ({"reused": self._reused} if reused else {})
 
 
 class FolderWriter(Writer):
@@ -167,14 +169,15 @@ class FolderWriter(Writer):
         plan: Plan,
         folder: Path,
         checkpoints: Checkpoints,
-        identity: Fingerprint,
+        fingerprint: Fingerprint,
+        started: float | None = None,
     ) -> None:
-        super().__init__(plan)
+        super().__init__(plan, started)
         self.out, self._folder = folder, folder.absolute()  # a model may call os.chdir
-        self._checkpoints, self._identity = checkpoints, identity
-        self.info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
+        self._checkpoints, self._fingerprint = checkpoints, fingerprint
+        self._info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
         self._journal, self._topology = Journal(folder), plan.topology
-        self._kept = KeptFolders(self._folder, plan.problem, len(plan.recipes))
+        self._kept = KeptFolders(self._folder, plan.problem, self._islands)
         self._streams: dict[str, Stream] = {}
 
     def open(self, rows: dict[str, int]) -> None:
@@ -184,73 +187,69 @@ class FolderWriter(Writer):
         self._kept.open()
         for name, empty in self._rows.take().items():
             self._streams[name] = Stream(self._folder, name, empty.schema, rows.get(name, 0))
-        if "edges" in self._streams and "edges" not in rows and not self.past:
+        if "edges" in self._streams and "edges" not in rows and not self._topology.new_past:
             # A run of format 1 stored none, but its seed gives them again.
-            for epoch in range(1, rows.get("history", 0) // self._topology.islands + 1):
+            for epoch in range(1, rows.get("history", 0) // self._islands + 1):
                 self._rows.add_edges(epoch, self._topology.pairs(epoch))
-
-    def recall(self, rows: dict[str, int]) -> None:
-        if self.past:
-            for name in filter(rows.get, self.past.names):
-                for batch in stored_batches(self._folder, name, rows[name]):
-                    self.past.add(name, batch)
 
     @property
     def overtaken(self) -> bool:
         return self._checkpoints.numbers()[:1] != [self._checkpoints.good]
 
-    def journal(self, entry: Entry) -> None:
-        self._identity.data.save(self._folder, hurried=True)
-        if isinstance(entry, Finished):
-            self._kept.add(entry)
-        self._journal.append(entry)
+    def stored(self, name: str) -> Iterable[pa.RecordBatch]:
+        return self._streams[name].batches()
 
-    def checkpoint(self, coordinator: Coordinator, pending: Sequence[Trials] = ()) -> None:
-        self._save(coordinator, pending)
+    def journal(self, entries: Sequence[Entry]) -> None:
+        self._fingerprint.data.save(self._folder, hurried=True)
+        finished = [it for it in entries if isinstance(it, Finished)]
+        for it in finished:
+            self._kept.add(it)
+        rows = self.trials.trials([(math.nan, list(map(as_row, finished)))]) if finished else None
+        self._journal.append(entries, rows)
+
+    def checkpoint(
+        self, state: dict[str, Any], summary: Summary, journalled: Sequence[Finished]
+    ) -> None:
+        self._save(state)
+        reports = [report for epoch in summary.unfinished for report in epoch.reports]
+        tail = self.trials.trials([(it.epoch, it.ended) for it in reports])
+        self._journal.append([], tail)
+        if journalled:
+            self.journal(journalled)
         for stream in self._streams.values():
             stream.refresh_copy()
-        self._describe(coordinator, coordinator.summary())
+        self._describe(summary, tail if "evaluations" in self._streams else None)
 
-    def finish(self, coordinator: Coordinator, summary: Summary) -> Result:
-        self._save(coordinator)
-        for name, tail in self._tails(summary).items():
+    def finish(self, state: dict[str, Any], summary: Summary) -> Stored:
+        self._save(state)
+        for name, tail in (tails := self._tails(summary)).items():
             self._streams[name].publish(tail)
-        self._describe(coordinator, summary)
+        info = self._describe(summary, tails.get("evaluations"))
         shutil.rmtree(self._folder / JOURNALS, ignore_errors=True)
-        return Result(self.info, snapshot(self._folder, self.info["rows"]), self.out)
+        return info, snapshot(self._folder, info["rows"])
 
     def _flush(self) -> None:
         for name, batch in self._rows.take().items():
             self._streams[name].append(batch)
 
-    def _stored(self, name: str) -> Iterable[pa.RecordBatch]:
-        return self._streams[name].batches()
-
-    def _save(self, coordinator: Coordinator, pending: Sequence[Trials] = ()) -> None:
+    def _save(self, state: dict[str, Any]) -> None:
         self._flush()
         for stream in self._streams.values():
             stream.sync()
-        self.info["rows"] = {name: stream.rows for name, stream in self._streams.items()}
-        self._identity.data.save(self._folder)
-        before = self._checkpoints.good
-        self._checkpoints.write({
-            "identity": self._identity.parts,
-            "starting_points": coordinator.blueprint.starting_points,
-            "reused": (reused := coordinator.blueprint.reused) and reused.save(),
-            "rows": self.info["rows"],
-            "clock": asdict(self.clock),
-            "engine": coordinator.save(),
-            "pending": list(pending),
-        })  # fmt: skip
+        self._info["rows"] = rows = {name: stream.rows for name, stream in self._streams.items()}
+        self._fingerprint.data.save(self._folder)
+        before, own = self._checkpoints.good, {"rows": rows, "started": self._started}
+        self._checkpoints.write(state | own | {"identity": self._fingerprint.parts})
         self._journal.follow(self._checkpoints.good, before)
 
-    def _describe(self, coordinator: Coordinator, summary: Summary) -> None:
-        for name, batch in self._answers(coordinator, summary).items():
+    def _describe(self, summary: Summary, tail: pa.RecordBatch | None) -> dict[str, Any]:
+        for name, batch in self._answers(summary, tail).items():
             write_batches(self._folder / f"{name}.arrow", batch.schema, [batch])
-        write_info(self._folder, self.info)
-        best = outputs.of(summary.history.notes, [summary.history.best]).values()
-        ids = [trial_id(*it.trial, len(self.info["islands"])) for it in best if it.trial]
-        self._kept.drop_all_but(ids, final=self.info["status"] != "running")
+        info = self._info | summary.info | {"checkpoint": self._checkpoints.good}
+        write_info(self._folder, info)
+        ids = [trial_id(*it.trial, self._islands) for it in summary.outputs if it and it.trial]
+        self._kept.drop_all_but(ids, final=info["status"] != "running")
+        return info
 
 
 def refuse_overwriting(folder: Path) -> None:

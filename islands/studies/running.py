@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
 from islands.cluster.width import evaluations_at_once
-from islands.engine.outage import STOPPED_WORKING
+from islands.engine.failures import STOPPED_WORKING
 from islands.executors.jobs import run_jobs
 from islands.migration.metrics import Metrics, measure, replayed
 from islands.migration.topology import Topology

@@ -70,3 +70,12 @@ def spelt_out(value: Any, digits: int = 10) -> str:
     else:
         text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
     return text if len(text) <= 100 else f"{text[:99]}…"
+
+
+def by_coordinate(params: dict[str, Any] | None, x: Any) -> dict[str, Any]:
+    """A name and a value for each of `x`."""
+    return {
+        f"{name}[{j}]" if isinstance(value, list) else name: item
+        for name, value in (params or {"x": x.tolist()}).items()
+        for j, item in enumerate(value if isinstance(value, list) else [value])
+    }

@@ -86,7 +86,7 @@ class UserProblem(Problem):
     collector: Collector | None = None
 
     def __post_init__(self) -> None:
-        self.vectorized = self.model.vectorized
+        self.vectorized, self.always_slow = self.model.vectorized, self.collector is not None
         self._width, self._constrained = self.space.width, self.space.constraints > 0
         self._residuals = 0  # how many the points so far had
         self._flips = any(self.maximize)

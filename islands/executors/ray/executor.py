@@ -5,6 +5,7 @@ of its last accepted reply, and replacing an actor is no more than moving its is
 """
 
 import logging
+import math
 import pickle
 from collections import deque
 from collections.abc import Callable
@@ -26,16 +27,17 @@ from islands.cluster.ray.capacity import (
 )
 from islands.cluster.request import WORTH_RAY, Placement
 from islands.engine import diversity
-from islands.engine.coordinator import Coordinator
-from islands.engine.evaluator import SLOW, Journal
-from islands.executors.local import Executor
+from islands.engine.failures import GIVE_UP_AFTER, Verdict
+from islands.engine.island import Island
+from islands.executors.local import Controller, Executor
 from islands.executors.payload import Payload
-from islands.executors.ray import layout
-from islands.executors.ray.fanout import GIVE_UP_AFTER, ISOLATE_AFTER, ROLL_CALL, Task
+from islands.executors.ray import allocation
+from islands.executors.ray.fanout import ROLL_CALL, Task
 from islands.executors.ray.scheduler import Actor, Scheduler
 from islands.executors.ray.tasks import Lost, Tasks, ended, result_of
 from islands.executors.ray.worker import Request, Response, Snapshot, Worker
 from islands.problems.errors import RunError
+from islands.problems.problem import SLOW
 from islands.text.words import counted
 
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
@@ -51,59 +53,55 @@ log = logging.getLogger("islands")
 
 class RayExecutor(Executor):
     def __init__(
-        self,
-        coordinator: Coordinator,
-        payload: Payload,
-        placement: Placement,
-        journal: Journal,
-        pace: float | None,
+        self, run: Controller, payload: Payload, placement: Placement, pace: float | None
     ) -> None:
         """`pace` is the seconds that an evaluation takes, if that is known."""
-        self._coordinator, self._placement, self._journal = coordinator, placement, journal
+        self._run, self._coordinator, self._placement = run, run.coordinator, placement
         self._payload = ray.put(payload)
         self._capacity, self._pace = capacity(placement.needs), pace
         self._grows = may_grow(placement)
-        self._layout = layout.choose(coordinator.plan, placement, self._capacity, pace, self._grows)
+        self._allocation = allocation.choose(run.plan, placement, self._capacity, pace, self._grows)
         self._queue_watch = QueueWatch(placement)
         self._wait_limit, self._reviewed = WaitLimit(placement), perf_counter()
-        self._before = coordinator.evals, coordinator.busy
-        self._scheduler = Scheduler(coordinator)
+        self._before = run.coordinator.evals, run.coordinator.busy
+        self._scheduler = Scheduler(run)
         self._calls: dict[Actor, deque[Any]] = {}  # of every living actor, in turn
-        self._snapshots = [Snapshot.of(island).detached() for island in coordinator.islands]
+        self._snapshots = [Snapshot.of(island).detached() for island in run.islands]
         self._ungathered: set[int] = set()
-        self._failed_starts, self._isolate = 0, False
+        self._failures, self._isolate = run.factory.failure_policy(), False
         self._signalled: Callable[[], bool] = bool
         self._said: set[str] = set()
 
     @property
     def workers(self) -> int:
-        return max(1, min(self._layout.workers, self._capacity))
+        return max(1, min(self._allocation.workers, self._capacity))
 
     @property
     def under_way(self) -> int:
-        if self._layout.fans_out:
+        if self._allocation.fans_out:
             return min(sum(status.under_way for status in self._coordinator.statuses), self.workers)
         return sum(bool(actor.orders) for actor in self._calls)
 
     def start(self, signalled: Callable[[], bool]) -> None:
         """Wait for the actors that there is room for, so that all begin together."""
         self._signalled = signalled
-        if self._layout.fans_out:  # its hosts reserve nothing, so they would neither wait nor ask
-            await_capacity(self._placement, signalled, self._layout.slots if self._grows else 1)
+        allocation = self._allocation
+        if allocation.fans_out:  # its hosts reserve nothing, so they would neither wait nor ask
+            await_capacity(self._placement, signalled, allocation.slots if self._grows else 1)
             self._wait_limit = WaitLimit(self._placement)
             self._capacity = capacity(self._placement.needs)
         self._create_actors()
-        diversity.start_numba(self._coordinator.plan.problem.space)
+        diversity.start_numba(self._run.plan.problem.space)
         last, count = perf_counter(), 0
         while not signalled():
             self._collect(0.1)
             self._review()
             if count != (count := len(self._scheduler.actors)):
                 last = perf_counter()
-            enough = count >= min(self._layout.hosts, self._capacity)
+            enough = count >= min(self._allocation.hosts, self._capacity)
             if count and self._capacity and (enough or perf_counter() - last > GRACE):
                 self._scheduler.deal()
-                if self._layout.fans_out:
+                if self._allocation.fans_out:
                     self._warm_up(signalled)
                 self._announce()
                 return
@@ -111,10 +109,10 @@ class RayExecutor(Executor):
     def step(self, seconds: float) -> bool:
         actors = max(len(self._calls), 1)
         least = max(actors * SECONDS_PER_ACTOR, len(self._snapshots) / actors * SECONDS_PER_ISLAND)
-        length = max(seconds, min(least, self._coordinator.plan.spec.record.checkpoint_seconds / 4))
+        length = max(seconds, min(least, self._run.plan.spec.record.checkpoint_seconds / 4))
         for actor, order, new in self._scheduler.orders():
             states = {index: self._snapshots[index] for index in new}
-            request = Request(order, length, states, self._isolate, self._layout)
+            request = Request(order, length, states, self._isolate, self._allocation)
             self._calls[actor].append(actor.handle.advance.remote(pickle.dumps(request, 5)))
         if not (self._working() or self._coordinator.can_go_on()):
             return False
@@ -132,11 +130,9 @@ class RayExecutor(Executor):
         while self._working() and (left := deadline - perf_counter()) > 0:
             self._collect(left)
 
-    def gather(self) -> None:
-        islands, blueprint = self._coordinator.islands, self._coordinator.blueprint
-        while self._ungathered:
-            index = self._ungathered.pop()
-            islands[index] = self._snapshots[index].revive(blueprint, index)
+    def gather(self) -> list[Island]:
+        changed, self._ungathered = self._ungathered, set()
+        return [self._snapshots[index].revive(self._run.factory, index) for index in changed]
 
     def close(self) -> None:
         for actor in list(self._calls):
@@ -161,8 +157,11 @@ class RayExecutor(Executor):
 
     def _accept(self, actor: Actor, response: Response) -> None:
         reply, finished = pickle.loads(response.reply)
-        for entry in finished:
-            self._journal(entry)
+        if finished:
+            self._run.journal(finished)
+        for index, status in reply.statuses.items():
+            if status.evals > self._coordinator.statuses[index].evals:
+                self._failures.survived(index)
         for index, saved in response.snapshots.items():
             self._snapshots[index] = saved
             self._ungathered.add(index)
@@ -179,7 +178,7 @@ class RayExecutor(Executor):
     def _welcome(self, actor: Actor, mismatches: list[str]) -> None:
         for mismatch in mismatches:
             self._warn_once(f"{mismatch}, so the result may depend on where the islands run")
-        self._failed_starts = 0
+        self._failures.survived("start")
         outdated = [other for other in self._scheduler.actors if other.fans_out != actor.fans_out]
         self._scheduler.leave(outdated)
         self._scheduler.join(actor)
@@ -188,29 +187,31 @@ class RayExecutor(Executor):
                 self._kill(other)
 
     def _replace(self, actor: Actor, lost: Lost) -> None:
-        deaths, island = self._kill(actor)
+        islands, died = self._kill(actor), self._failures.died
         if self._signalled():  # as at the end of a Slurm job, which signals the workers too
             return
-        if actor.heard is None:
-            self._failed_starts += 1
-            if self._failed_starts >= GIVE_UP_AFTER * self._layout.hosts:
-                raise RunError(f"workers keep dying while they start. Ray says: {lost}")
-        else:
+        if actor.heard is not None:
             log.warning("A worker was lost; its islands go on from their last state.")
-        if deaths >= GIVE_UP_AFTER:
-            raise RunError(f"{deaths} workers in a row died on island {island}. Ray says: {lost}")
-        if deaths >= ISOLATE_AFTER:
-            self._isolate = True
-            self._warn_once("Workers keep dying, so the objective moves into a child process.")
+        elif died("start", 1 / self._allocation.hosts) is Verdict.GIVE_UP:
+            raise RunError(f"workers keep dying while they start. Ray says: {lost}")
+        for island in islands:
+            verdict = died(island, heard=actor.heard or math.inf, now=perf_counter())
+            if verdict is Verdict.GIVE_UP:
+                raise RunError(
+                    f"{GIVE_UP_AFTER} workers in a row died on island {island}. Ray says: {lost}"
+                )
+            if verdict is Verdict.ISOLATE:
+                self._isolate = True
+                self._warn_once("Workers keep dying, so the objective moves into a child process.")
         self._create_actors()
 
-    def _kill(self, actor: Actor) -> tuple[int, int]:
+    def _kill(self, actor: Actor) -> list[int]:
         ray.kill(actor.handle)
         del self._calls[actor]
-        return self._scheduler.lose(actor, perf_counter())
+        return self._scheduler.lose(actor)
 
     def _create_actors(self) -> None:
-        wanted, placement = self._layout, self._placement
+        wanted, placement = self._allocation, self._placement
         # A host's tasks die with it, so the only one stays on the node that the run needs anyway.
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
         spread = {"num_cpus": 0, "scheduling_strategy": "SPREAD" if wanted.hosts > 1 else here}
@@ -228,31 +229,33 @@ class RayExecutor(Executor):
         self._reviewed = perf_counter()
         self._capacity = capacity(self._placement.needs)
         self._wait_limit.check(self._capacity, working=bool(self._scheduler.actors))
-        coordinator, current = self._coordinator, self._layout
+        coordinator, current = self._coordinator, self._allocation
         if self._capacity:
             self._watch_tasks()
         self._grows = self._grows or may_grow(self._placement)  # it may not have reported at first
         if evals := coordinator.evals - self._before[0]:
             busy = coordinator.busy - self._before[1] - self.compiling * current.hosts
             self._pace = max(busy, 0) / evals
-        wanted = layout.choose(
-            coordinator.plan, self._placement, self._capacity, self._pace, self._grows
+        wanted = allocation.choose(
+            self._run.plan, self._placement, self._capacity, self._pace, self._grows
         )
-        ahead = (coordinator.plan.spec.stop.evals - coordinator.evals) * (self._pace or 0)
+        ahead = (self._run.plan.spec.stop.evals - coordinator.evals) * (self._pace or 0)
         # Quick points stay with the hosts, so only hosts that reserve CPUs bring more nodes.
         quick = self._pace is not None and self._pace <= SLOW
         settles = self._grows and quick and not wanted.fans_out and ahead > WORTH_RAY
         if current.fans_out and not settles:
-            self._layout = wanted._replace(fans_out=True, hosts=max(current.hosts, wanted.hosts))
+            self._allocation = wanted._replace(
+                fans_out=True, hosts=max(current.hosts, wanted.hosts)
+            )
         elif not (wanted.fans_out or current.fans_out):
-            self._layout = wanted
+            self._allocation = wanted
         elif settles or ahead / current.hosts > WORTH_RAY:
-            self._layout = wanted
+            self._allocation = wanted
             for actor in [actor for actor in self._calls if actor.heard is None]:
                 self._kill(actor)
             self._announce()
         else:
-            self._layout = current._replace(hosts=min(wanted.slots, len(self._snapshots)))
+            self._allocation = current._replace(hosts=min(wanted.slots, len(self._snapshots)))
         self._create_actors()
 
     def _watch_tasks(self) -> None:
@@ -265,7 +268,7 @@ class RayExecutor(Executor):
 
     def _warm_up(self, signalled: Callable[[], bool]) -> None:
         """Start the processes that will evaluate."""
-        task = Task(self._coordinator.plan.problem, self._placement.threads)
+        task = Task(self._run.plan.problem, self._placement.threads)
         tasks: Tasks[None] = Tasks(Payload.pack(task), self._placement.needs)
         started: set[object] = set()
         last = perf_counter()
@@ -283,9 +286,9 @@ class RayExecutor(Executor):
 
     def _announce(self) -> None:
         islands = counted(len(self._snapshots), "island")
-        actors = counted(min(self._layout.hosts, max(self._capacity, 1)), "Ray actor")
+        actors = counted(min(self._allocation.hosts, max(self._capacity, 1)), "Ray actor")
         spread = f"; evaluations fan out over {counted(self.workers, 'worker')}"
-        log.info("Running %s on %s%s.", islands, actors, spread * self._layout.fans_out)
+        log.info("Running %s on %s%s.", islands, actors, spread * self._allocation.fans_out)
 
     def _warn_once(self, text: str) -> None:
         if text not in self._said:

@@ -14,7 +14,7 @@ from islands.cluster.ray.capacity import WaitLimit, capacity, may_grow, reservat
 from islands.cluster.ray.session import session
 from islands.cluster.request import Placement
 from islands.executors.payload import Payload
-from islands.executors.ray.layout import MOST_PENDING
+from islands.executors.ray.allocation import MOST_PENDING
 from islands.executors.ray.tasks import Lost, ended, result_of
 from islands.problems.errors import RunError
 from islands.text.words import counted

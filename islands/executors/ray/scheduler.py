@@ -3,13 +3,13 @@
 These are decisions only. `executor.py` makes the calls, so races can be tested without a cluster.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from islands.engine.coordinator import Coordinator
+from islands.engine.events import Replied, TrialsLost
 from islands.engine.messages import Order, Reply
+from islands.executors.local import Controller
 
 
 @dataclass(eq=False)
@@ -29,16 +29,15 @@ class Actor:
 class Scheduler:
     """Spreads islands evenly. Neighbours stay together, as their migrants then need no call."""
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, run: Controller) -> None:
         self.actors: list[Actor] = []  # that get orders
-        self._coordinator = coordinator
-        self._homeless = list(range(len(coordinator.islands)))
+        self._run, self._coordinator = run, run.coordinator
+        self._homeless = list(range(len(run.islands)))
         self._holders: dict[int, Actor] = {}
-        self._deaths: dict[int, tuple[int, float]] = {}  # of an island's hosts in a row, and when
 
     def deal(self) -> None:
         """Share the islands out afresh."""
-        count, actors = len(self._coordinator.islands), len(self.actors)
+        count, actors = len(self._run.islands), len(self.actors)
         for k, actor in enumerate(self.actors):
             actor.islands = list(range(k * count // actors, (k + 1) * count // actors))
 
@@ -57,22 +56,13 @@ class Scheduler:
         while self.actors and self._homeless:
             min(self.actors, key=_load).islands.append(self._homeless.pop())
 
-    def lose(self, actor: Actor, now: float) -> tuple[int, int]:
-        """Forget a dead actor. Gives the most hosts in a row that one of its islands has lost."""
-        worst = 0, 0
-        for island in filter(self._coordinator.can_run, actor.holds if actor.orders else ()):
-            deaths, when = self._deaths.get(island, (0, -math.inf))
-            if (actor.heard or now) >= when:  # else it may have gone down with the same node
-                self._deaths[island] = deaths + 1, now
-                worst = max(worst, (deaths + 1, island))
-        statuses = self._coordinator.statuses
-        for island in actor.holds:
-            if self._holders[island] is actor and statuses[island].under_way:
-                # These trials are handed out again; nobody must wait for them to come back.
-                statuses[island] = statuses[island]._replace(under_way=0, used_up=False)
+    def lose(self, actor: Actor) -> list[int]:
+        """Forget a dead actor. Gives the islands that it was working on."""
+        active = list(filter(self._coordinator.can_run, actor.holds if actor.orders else ()))
+        self._run.handle(TrialsLost([it for it in actor.holds if self._holders[it] is actor]))
         actor.orders, actor.holds = [], set()
         self.leave([actor])
-        return worst
+        return active
 
     def orders(self) -> Iterator[tuple[Actor, Order, list[int]]]:
         """The orders to send now, each with the islands whose state must go along."""
@@ -96,10 +86,7 @@ class Scheduler:
 
     def accept(self, actor: Actor, reply: Reply) -> None:
         """Take the reply to an actor's oldest order."""
-        for island, status in reply.statuses.items():
-            if status.evals > self._coordinator.statuses[island].evals:
-                self._deaths.pop(island, None)
-        self._coordinator.accept(actor.orders.pop(0), reply)
+        self._run.handle(Replied(actor.orders.pop(0), reply))
         for _, targets, _ in reply.emigrants:
             for holder in filter(None, map(self._holders.get, targets)):
                 holder.addressed = True

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -10,15 +11,15 @@ import numpy as np
 from islands.cluster.process import Compiler, Threads, with_threads
 from islands.cluster.request import Placement
 from islands.engine import diversity
-from islands.engine.blueprint import Blueprint
 from islands.engine.evaluator import Evaluator, InProcess, Loop
+from islands.engine.factory import IslandFactory
 from islands.engine.host import Host
 from islands.engine.island import Island
 from islands.engine.messages import Order
 from islands.engine.trials import Finished
 from islands.executors.payload import Payload
+from islands.executors.ray.allocation import Allocation
 from islands.executors.ray.fanout import FanOut, Task
-from islands.executors.ray.layout import Layout
 
 LARGE = 2**14  # bytes
 
@@ -45,8 +46,8 @@ class Snapshot(NamedTuple):
     def detached(self) -> "Snapshot":
         return self._replace(arrays=[array.copy() for array in self.arrays])
 
-    def revive(self, blueprint: Blueprint, index: int) -> Island:
-        island = blueprint.island(index)
+    def revive(self, factory: IslandFactory, index: int) -> Island:
+        island = factory.island(index)
         island.restore(pickle.loads(self.pickled, buffers=self.detached().arrays))
         return island
 
@@ -58,7 +59,7 @@ class Request(NamedTuple):
     seconds: float  # after which the worker answers, as soon as it can
     new: dict[int, Snapshot]  # the islands that it does not hold yet
     isolate: bool
-    layout: Layout
+    allocation: Allocation
 
 
 class Response(NamedTuple):
@@ -74,7 +75,7 @@ class Worker:
 
     def prepare(self, payload: Payload, placement: Placement, fans_out: bool) -> bytes:
         """Gives the packages whose versions differ from the driver's."""
-        problem, blueprint = payload.unpack()
+        problem, factory = payload.unpack()
         self._for_life = ExitStack()
         self._for_life.enter_context(Threads().limit(1))
         self._compiler, self._isolated = Compiler(), False
@@ -84,23 +85,23 @@ class Worker:
         if fans_out:
             task = Payload.pack(Task(problem, placement.threads))
             task = task._replace(key=payload.key, path=payload.path)
-            evaluator = FanOut(problem, task, placement.needs)
+            evaluator = FanOut(problem, task, placement.needs, factory.failure_policy())
         else:
             evaluator = InProcess(with_threads(problem, placement.threads))
-        self._loop = Loop(Host(blueprint), evaluator, self._note)
+        self._loop = Loop(Host(factory), evaluator, self._note)
         return pickle.dumps(list(payload.mismatches().values()))
 
     def advance(self, message: bytes) -> Response:
-        order, seconds, new, isolate, layout = pickle.loads(message)
+        order, seconds, new, isolate, allocation = pickle.loads(message)
         host, evaluator, compiler = self._loop.host, self._loop.evaluator, self._compiler
         if isolate and not self._isolated:
             self._isolated = True
             evaluator.isolate()
         if isinstance(evaluator, FanOut):
-            evaluator.layout = layout
+            evaluator.allocation = allocation
         with compiler.watching():
             host.islands = {
-                index: new[index].revive(host.blueprint, index)
+                index: new[index].revive(host.factory, index)
                 if index in new
                 else host.islands[index]
                 for index in order.limits
@@ -112,5 +113,5 @@ class Worker:
         tasks = evaluator.tasks if isinstance(evaluator, FanOut) else 0
         return Response(packed, snapshots, compiler.seconds, compiler.cold, tasks)
 
-    def _note(self, finished: Finished) -> None:
-        self._finished.append(copy.deepcopy(finished))  # an algorithm may go on to change it
+    def _note(self, finished: Sequence[Finished]) -> None:
+        self._finished.extend(copy.deepcopy(finished))  # an algorithm may go on to change it

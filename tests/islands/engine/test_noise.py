@@ -83,10 +83,15 @@ def test_failed_samples_are_left_out():
     assert abs(result.f - true(result.x)) < 4 * result.f_error
 
 
-def test_a_stored_run_shows_its_error_and_resumes_exactly(tmp_path):
-    whole, function = run(1), blurred(1)
+def test_a_stored_run_shows_its_error_and_resumes_exactly(tmp_path, caplog):
+    whole, function, for_the_check = run(1), blurred(1), blurred(1)
     run(1, function, out=tmp_path, callback=lambda progress: progress.evals > 500)
-    islands.resume(tmp_path, problem={"function": function})
+    caplog.set_level("INFO", "islands")
+
+    def resumed(x):
+        return (function if "Carrying on" in caplog.text else for_the_check)(x)
+
+    islands.resume(tmp_path, problem={"function": resumed})
     stored = islands.load(tmp_path)
     assert (stored.f, stored.f_error) == (whole.f, whole.f_error)
     assert stored.summary()["f_error"] == whole.f_error

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import islands
 from benchmarks.rig import differences
 from islands.engine.budget import fill_evenly
+from islands.engine.evaluator import InProcess
 from tests.support import small
 
 MIXED = [
@@ -67,10 +68,13 @@ def test_the_answer_is_the_best_point_evaluated():
 @pytest.mark.parametrize(
     "problem", [{"name": "rastrigin"}, {"function": lambda x: x @ x if x[0] < 4 else np.nan}]
 )
-def test_the_quick_loops_change_no_result(problem):
-    """Recording sends every generation the long way."""
-    spec = small(problem | {"dim": 7}, 9000, islands=MIXED)
-    assert differences(run(spec), run(spec | {"record": {"evaluations": True}})) == ["evaluations"]
+def test_the_quick_loops_change_no_result(problem, monkeypatch):
+    spec = small(problem | {"dim": 7}, 9000, islands=MIXED, record={"evaluations": True})
+    quick, unrecorded = run(spec), run(spec | {"record": {"evaluations": False}})
+    monkeypatch.setattr(InProcess, "shortcut", lambda *_: None)
+    assert not differences(quick, run(spec))
+    assert differences(quick, unrecorded) == ["best", "evaluations", "population"]  # by their ids
+    assert quick.population.drop("id").equals(unrecorded.population.drop("id"))
 
 
 def test_a_seed_is_drawn_and_recorded():

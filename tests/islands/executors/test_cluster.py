@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 import islands
 from benchmarks.chaos import disturb
 from benchmarks.rig import differences
-from islands.cluster.ray import capacity
+from islands.cluster import ray_private
 from islands.cluster.request import Placement
 from islands.cluster.width import evaluations_at_once
 from islands.executors.jobs import run_jobs
@@ -312,7 +312,7 @@ def test_a_request_that_was_given_up_is_withdrawn():
         islands.launch(
             small({"function": sphere}, islands=ALONE), workers=2, resources=needs, wait=2
         )
-    until(lambda: not capacity._queued(needs), 20)
+    until(lambda: not ray_private.queued(needs), 20)
 
 
 def test_a_worker_that_cannot_start_gives_rays_reason():

@@ -30,8 +30,8 @@ def spec(count, **sections):
 class Hosting:
     """What an actor does with its orders, with evaluations that end at random."""
 
-    def __init__(self, blueprint):
-        self.host, self.requests, self.under_way = Host(blueprint), [], []
+    def __init__(self, factory):
+        self.host, self.requests, self.under_way = Host(factory), [], []
 
     def answer(self, problem, rng, paid):
         (order, new), host = self.requests.pop(0), self.host
@@ -47,8 +47,8 @@ class Hosting:
         return copy.deepcopy(host.reply())
 
 
-def revived(blueprint, island):
-    fresh = blueprint.island(island.index)
+def revived(factory, island):
+    fresh = factory.island(island.index)
     fresh.restore(pickle.loads(pickle.dumps(island.save())))
     return fresh
 
@@ -67,24 +67,24 @@ def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed)
     tables = spec(count, stop=stop, migration={"lag": lag, "interval": 12})
     run = new_run(plan_of(tables), None, NO_CALLBACKS, None)
     coordinator, paid = run.coordinator, []
-    scheduler, blueprint = Scheduler(coordinator), coordinator.blueprint
+    scheduler, factory = Scheduler(run), run.factory
     died, turns = 0, 0
     while coordinator.can_go_on() or any(actor.orders for actor in scheduler.actors):
         turns += 1
         assert turns < 10_000, "the run is stuck"
         if not scheduler.actors or (len(scheduler.actors) < 4 and rng.random() < 0.1):
-            scheduler.join(Actor(Hosting(blueprint), True, heard=0.0))
+            scheduler.join(Actor(Hosting(factory), True, heard=0.0))
         for actor, order, new in scheduler.orders():
-            states = {index: revived(blueprint, coordinator.islands[index]) for index in new}
+            states = {index: revived(factory, run.islands[index]) for index in new}
             actor.handle.requests.append((copy.deepcopy(order), states))
         actor = rng.choice(scheduler.actors)
         if died < deaths and rng.random() < 0.05:
-            scheduler.lose(actor, 0.0)
+            scheduler.lose(actor)
             died += 1
         elif actor.orders:
             reply = actor.handle.answer(run.plan.problem, rng, paid)
             for index in reply.statuses:
-                coordinator.islands[index] = revived(blueprint, actor.handle.host.islands[index])
+                run.islands[index] = revived(factory, actor.handle.host.islands[index])
             scheduler.accept(actor, reply)
     result = run.finish()
     assert not differences(result, islands.launch(tables, workers=0))
@@ -92,20 +92,20 @@ def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed)
 
 
 def test_an_island_whose_trials_died_with_its_actor_can_move_before_it_runs_again():
-    coordinator = new_run(plan_of(spec(2)), None, NO_CALLBACKS, None).coordinator
-    scheduler, (dead, heir, late) = Scheduler(coordinator), [Actor(None, True) for _ in range(3)]
+    run = new_run(plan_of(spec(2)), None, NO_CALLBACKS, None)
+    scheduler, (dead, heir, late) = Scheduler(run), [Actor(None, True) for _ in range(3)]
 
     def answer_after_asking(actor, trials):
         scheduler.join(actor)
         [(_, order, _)] = scheduler.orders()
-        host = Host(coordinator.blueprint, map(coordinator.blueprint.island, order.limits))
+        host = Host(run.factory, map(run.factory.island, order.limits))
         host.begin(order)
         asked = [host.ask(1).island for _ in range(trials)]
         scheduler.accept(actor, host.reply())
         return asked
 
     assert answer_after_asking(dead, 2) == [0, 1]
-    scheduler.lose(dead, 0.0)
+    scheduler.lose(dead)
     answer_after_asking(heir, 0)
     scheduler.join(late)
     assert {actor: new for actor, _, new in scheduler.orders()} == {heir: [], late: [1]}
@@ -113,7 +113,7 @@ def test_an_island_whose_trials_died_with_its_actor_can_move_before_it_runs_agai
 
 @given(st.integers(1, 40), st.lists(st.integers(-1, 5), max_size=30))
 def test_each_island_has_one_actor_whoever_comes_and_goes(count, events):
-    scheduler = Scheduler(new_run(plan_of(spec(count)), None, NO_CALLBACKS, None).coordinator)
+    scheduler = Scheduler(new_run(plan_of(spec(count)), None, NO_CALLBACKS, None))
     for event in events:
         if event < 0 or event >= len(scheduler.actors):
             scheduler.join(Actor(None, False))

@@ -17,7 +17,8 @@ def slow(x):
     return x @ x
 
 def run(seconds=1.5, **keywords):
-    return islands.minimize(slow, [(-5, 5)] * 2, algorithm="de", seconds=seconds, **keywords)
+    keywords["algorithm"] = "de"
+    return islands.minimize(slow, [(-5, 5)] * 2, evals=1e5, seconds=seconds, **keywords)
 """
 
 

@@ -59,10 +59,10 @@ def test_a_runs_report_gives_the_answer_first_and_keeps_text_as_text(tmp_path):
     page = Page(islands.report(result, tables="csv"))
     assert "minutes of search" in page.labels
     assert page.sections == [
-        "answer", "convergence", "wall-clock", "migration", "islands", "diversity", "failures",
-        "spec",
+        "answer", "variables", "convergence", "wall-clock", "migration", "islands", "diversity",
+        "failures", "spec",
     ]  # fmt: skip
-    assert page.stands_alone() and page.tags.count("svg") == 2 * 4
+    assert page.stands_alone() and page.tags.count("svg") == 2 * 5
     assert f"Greatest value found: {result.f:.10g}" in page.texts and AWKWARD in page.texts
     assert f"{result.failures} of 300 evaluations failed." in page.texts
     with (tmp_path / "tables/best.csv").open() as file:

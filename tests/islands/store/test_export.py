@@ -31,17 +31,18 @@ def run(tmp_path_factory):
 
 def test_csv_speaks_in_the_users_names_and_keeps_text_as_text(run):
     paths = export_tables(run.out, "csv")
-    assert [it.stem for it in paths] == ["best", "population", "history", "migrations", "failures"]
+    tables = "best population history migrations failures evaluations schedule"
+    assert [it.stem for it in paths] == tables.split()
     assert paths[1].read_bytes().startswith(b"\xef\xbb\xbf")
     rows = list(csv.DictReader(paths[1].read_text("utf-8-sig").splitlines()))
     names = ["island", "label", "params.f", "route[0]", "route[1]", "mixed", "f", "violation"]
-    assert list(rows[0]) == names
+    assert list(rows[0]) == [*names, "id"]
     guarded = {text: f"'{text}" for text in TEXTS[:-1]}
     labels = [params["label"] for params in run.population["params"].to_pylist()]
     assert [row["label"] for row in rows] == [guarded.get(label, label) for label in labels]
     assert list(map(as_text, TEXTS)) == [*guarded.values(), TEXTS[-1]]
     assert [[float(row["f"])] for row in rows] == run.population["f"].to_pylist()
-    assert pd.read_csv(paths[-1]).empty
+    assert pd.read_csv(paths[4]).empty
 
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
@@ -87,7 +88,7 @@ def test_a_users_own_file_is_not_replaced_unasked(run, tmp_path):
     with pytest.raises(InputError, match="--force"):
         export_tables(run.out, "csv", out=tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-    assert len(export_tables(run.out, "csv", out=tmp_path, force=True)) == 5
+    assert len(export_tables(run.out, "csv", out=tmp_path, force=True)) == 7
 
 
 def test_unknown_names_are_refused(run):

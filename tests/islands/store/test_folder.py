@@ -41,7 +41,7 @@ def test_other_tools_open_every_file(tmp_path):
             if column in schema.names:
                 assert schema.field(column).type == pa.list_(pa.float64(), size)
     info = json.loads((tmp_path / "run.json").read_text())
-    assert (info["format"], info["status"], info["spec"]["seed"]) == (2, "done", 1)
+    assert (info["format"], info["status"], info["spec"]["seed"]) == (3, "done", 1)
     assert info["edges"] == [[0, 1], [1, 2], [2, 3], [3, 0]]
 
 

@@ -120,7 +120,7 @@ def test_a_result_stays_as_it_was_when_its_folder_goes_on(tmp_path):
     for kept in (fresh, loaded):
         assert not differences(kept, islands.launch(spec, workers=0))
     assert live[0].message == f"it is still running on host {os.uname().nodename}"
-    assert len(tables(live[0])["evaluations"]) == live[0].info["rows"]["evaluations"] <= 300
+    assert len(tables(live[0])["evaluations"]) == live[0].evals == 300
 
 
 def test_a_writer_is_seen_where_its_lock_is_not(tmp_path):

@@ -10,6 +10,7 @@ import islands
 from benchmarks.rig import differences
 from islands.engine.trials import Trials
 from islands.store.journal import Journal
+from islands.store.upgrade import RECORDS
 from tests.support import background, flags, small, until, write
 
 
@@ -39,6 +40,8 @@ def test_a_crash_at_any_call_repeats_only_that_call(tmp_path, mode):
     for crash in (2, 21, 47):
         calls.clear()
         resumed = islands.resume(tmp_path / str(crash), problem={"function": quick}, workers=0)
+        if len(calls) > 50 - (crash - 1):
+            assert calls.pop(0) in first[: crash - 1]  # is it the same objective?
         assert len(calls) == 50 - (crash - 1)
         assert sorted(resumed.evaluations["x"].to_pylist()) == sorted(first[: crash - 1] + calls)
         assert mode == "async" or not differences(resumed, whole)
@@ -47,16 +50,16 @@ def test_a_crash_at_any_call_repeats_only_that_call(tmp_path, mode):
 def test_a_record_torn_anywhere_is_dropped(tmp_path):
     (tmp_path / "journals").mkdir()
     journal = Journal(tmp_path)
-    journal.append(Trials(0, [0], np.ones((1, 2))))
+    journal.append([Trials(0, [0], np.ones((1, 2)))])
     (file,) = (tmp_path / "journals").iterdir()
     one = file.stat().st_size
-    journal.append(Trials(0, [1], np.ones((1, 2))))
+    journal.append([Trials(0, [1], np.ones((1, 2)))])
     whole = file.read_bytes()
-    assert [entry.numbers for entry in journal.read(0)] == [[0], [1]]
+    assert [entry.numbers for entry in journal.entries(0, RECORDS)] == [[0], [1]]
     for cut in range(one, len(whole)):
         for rest in (b"", bytes(200)):  # a file system may leave zeros
             file.write_bytes(whole[:cut] + rest)
-            assert [entry.numbers for entry in journal.read(0)] == [[0]]
+            assert [entry.numbers for entry in journal.entries(0, RECORDS)] == [[0]]
 
 
 def test_what_finished_on_workers_outlives_a_sigkill_of_the_driver(shared_ray, tmp_path):
@@ -83,5 +86,5 @@ def test_what_finished_on_workers_outlives_a_sigkill_of_the_driver(shared_ray, t
         driver.communicate()
     brake.unlink()
     resumed = islands.resume(out, workers=0)
-    assert len(calls.read_text().splitlines()) <= 64 + 4
+    assert len(calls.read_text().splitlines()) <= 64 + 4 + 1  # and one to check the objective
     assert not differences(resumed, islands.launch(small({"function": sphere}, 64), workers=0))

@@ -4,14 +4,14 @@ import math
 from typing import NamedTuple
 
 from islands.cluster.request import Placement
-from islands.engine.evaluator import SLOW
+from islands.problems.problem import SLOW
 from islands.spec.plan import Plan
 
 SLOTS_PER_HOST = 32  # that one actor keeps busy with slow evaluations
 MOST_PENDING = 256  # workers asked for at a time, unless the cluster has that many already
 
 
-class Layout(NamedTuple):
+class Allocation(NamedTuple):
     hosts: int
     fans_out: bool
     slots: int  # evaluations at a time
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
 
 def choose(
     plan: Plan, placement: Placement, capacity: int, pace: float | None, grows: bool = False
-) -> Layout:
+) -> Allocation:
     """For a cluster with room for `capacity` evaluations, of `pace` seconds if that is known.
 
     One that `grows` is given the work that the run could do at once, and adds nodes for that.
@@ -49,7 +49,7 @@ def choose(
     # Ray's own queue hides a task's latency, unless that would take more than we may have.
     width = math.ceil(limit / hosts) if limit and (grows or limit < capacity) else 2 * slots
     # Twice an island's part, so that its tasks are queued while another is between two batches.
-    return Layout(hosts, fans_out, slots, width, min(slots, math.ceil(2 * slots / islands)))
+    return Allocation(hosts, fans_out, slots, width, min(slots, math.ceil(2 * slots / islands)))
 
 
 def _usable(plan: Plan, pace: float | None) -> int:

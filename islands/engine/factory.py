@@ -1,39 +1,43 @@
 """What any process needs to build a run's islands and route their migrants."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
 
 import numpy as np
 
 from islands.algorithms.core.algorithm import Setup
-from islands.algorithms.recipe import Recipe
+from islands.algorithms.core.archive import Reused
+from islands.algorithms.wrappers.cache import Cache
 from islands.algorithms.wrappers.resampling import Resampling
 from islands.algorithms.wrappers.wrapper import innermost
 from islands.engine.asynchronous import AsyncIsland
+from islands.engine.failures import FailurePolicy
 from islands.engine.island import Island
 from islands.engine.messages import Stamp, Status
-from islands.engine.recalling import Recalling
-from islands.engine.reuse import Reused
-from islands.migration.topology import Topology
+from islands.engine.shares import Shares
 from islands.problems.kernels import Floats
-from islands.spec.model import Migration, Record
+from islands.spec.plan import Plan
 
 NEAR = 0.1  # the standard deviation of a starting point's neighbours, as a part of each range
 
 
-@dataclass(frozen=True, eq=False)
-class Blueprint:
-    seed: int
-    recipes: list[Recipe]
-    topology: Topology | None  # None if it sees the search: the coordinator then routes migrants
-    migration: Migration
-    record: Record
-    lengths: list[int]  # of each island's epochs, without adaptive shares
-    starting_points: Floats
-    target: float | None  # minimised
-    parallel: int
-    caching: Sequence[bool]  # for each island
-    reused: Reused | None = None
+class IslandFactory:
+    """Unlike a plan it holds no problem, and no topology that sees the search."""
+
+    def __init__(self, plan: Plan, starting_points: Floats, reused: Reused | None) -> None:
+        spec, target = plan.spec, plan.spec.stop.target
+        self.seed, self.recipes, self.caching = plan.seed, plan.recipes, plan.caching
+        self.migration, self.record, self.parallel = spec.migration, spec.record, plan.parallel
+        self.starting_points, self.reused = starting_points, reused
+        self.topology = None if plan.topology.new_past else plan.topology
+        """None if it sees the search: the coordinator then routes the migrants."""
+        shares = Shares(len(plan.recipes), spec.migration.interval, plan.weights)
+        self.lengths: list[int] = shares.allot().tolist()
+        """Of each island's epochs, without adaptive shares."""
+        self.target = None if target is None else target * plan.problem.signs[0]
+        self._failures = FailurePolicy(plan)
+
+    def failure_policy(self) -> FailurePolicy:
+        return copy.deepcopy(self._failures)
 
     def island(self, index: int) -> Island:
         """Island `index` before its first evaluation. Starting points are dealt round."""
@@ -46,14 +50,14 @@ class Blueprint:
         if setup.space.noisy:
             algorithm = Resampling(setup, algorithm)
         elif reused or cache:
-            algorithm = Recalling(algorithm, reused, cache)
+            algorithm = Cache(algorithm, reused, cache)
         own = own[reused.find(own) < 0] if reused else own
         if len(own) % setup.slots and not self.asynchronous:
             own = _whole_rounds(own, setup)
             own = own[reused.find(own) < 0] if reused else own
         island = kind(algorithm, self.migration, self.record, own, self.target)
         if reused:
-            island.inherit(*reused.best(setup.size, self.record.front))
+            island.inherit(reused)
         return island
 
     @property
@@ -75,11 +79,11 @@ class Blueprint:
         return [(sent, source) for source in self.topology.sources(sent, island.index)]
 
     def status(self, island: Island) -> Status:
-        due = [] if island.in_epoch else self.due(island)
+        due, table = [] if island.in_epoch else self.due(island), island.trials
         return Status(
-            island.evals, island.failures, island.rejected, island.retries, island.under_way,
-            island.batch is not None, island.best(),
-            [stamp for stamp in due if stamp not in island.in_transit], island.faults,
+            table.evals, table.valued, table.failures, table.rejected, table.retries,
+            table.under_way, island.batch is not None, island.best(),
+            [stamp for stamp in due if stamp not in island.in_transit], table.faults,
             island.estimate, island.used_up, island.change,
         )  # fmt: skip
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import islands
+from islands.algorithms.core.archive import RECENT, Archive
 from islands.algorithms.core.solutions import Solutions
-from islands.engine.memory import RECENT, Memory
 from islands.problems.problem import Space
 
 GRID = {"bounds": [(0, 3), (-2, 2), (1, 6)], "integrality": True}  # 120 points
@@ -33,7 +33,7 @@ class Counting:
 @given(st.lists(st.lists(st.integers(0, 40), min_size=1, max_size=30), max_size=8))
 @settings(max_examples=30, deadline=None)
 def test_memory_agrees_with_a_dictionary(batches):
-    memory, known = Memory(Space([0], [40])), set()
+    memory, known = Archive(Space([0], [40])), set()
     for batch in batches:
         x = np.array(batch, float)[:, None]
         digests = memory.digests(x)
@@ -45,7 +45,7 @@ def test_memory_agrees_with_a_dictionary(batches):
 
 
 def test_memory_of_a_continuous_space_stays_small():
-    memory = Memory(Space([0, 0], [1, 1]))
+    memory = Archive(Space([0, 0], [1, 1]))
     for x in np.random.default_rng(0).random((100, 100, 2)):
         memory.learn(Solutions(x, np.zeros((100, 3)), 1))
     assert len(memory.keys) <= 4 * RECENT
@@ -117,8 +117,9 @@ def test_a_resumed_run_remembers(tmp_path, problem):
     islands.minimize(
         parts, **problem, evals=1200, seed=2, out=tmp_path, callback=lambda _: len(parts.calls) > 50
     )
-    assert len(parts.calls) < len(whole.calls)
+    assert (before := len(parts.calls)) < len(whole.calls)
     islands.resume(tmp_path, problem={"function": parts})
+    assert parts.calls.pop(before) in whole.calls[:before]  # is it the same objective?
     assert parts.calls == whole.calls
 
 

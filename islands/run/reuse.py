@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from islands.algorithms.core.archive import Reused
 from islands.algorithms.core.solutions import Solutions
-from islands.engine.reuse import Reused
 from islands.problems.errors import InputError
 from islands.problems.problem import VIOLATION, CompiledProblem, Problem, total_violations
 from islands.results.result import Result, load

@@ -1,7 +1,7 @@
 import pytest
 
 from islands.cluster.request import Placement
-from islands.executors.ray import layout
+from islands.executors.ray import allocation
 from islands.run.launching import plan_of
 from tests.support import small
 
@@ -24,7 +24,7 @@ from tests.support import small
 def test_every_cpu_gets_work(count, placement, capacity, pace, hosts, workers):
     groups = [{"algorithm": "de", "count": count}]
     plan = plan_of(small({"function": lambda x: 0.0}, islands=groups))
-    chosen = layout.choose(plan, placement, capacity, pace)
+    chosen = allocation.choose(plan, placement, capacity, pace)
     assert (chosen.hosts, chosen.workers) == (hosts, workers)
 
 
@@ -44,6 +44,6 @@ def test_an_autoscaler_is_asked_for_what_the_run_can_use(
 ):
     groups = [{"algorithm": "de", "count": count, "population": 8}]
     plan = plan_of(small({"function": lambda x: 0.0}, islands=groups))
-    chosen = layout.choose(plan, Placement(workers), capacity, pace, grows=True)
+    chosen = allocation.choose(plan, Placement(workers), capacity, pace, grows=True)
     assert (chosen.slots, chosen.fans_out) == (slots, fans_out)
     assert not workers or chosen.hosts * chosen.width <= workers

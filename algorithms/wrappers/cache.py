@@ -1,14 +1,13 @@
-"""An algorithm that pays only for new points: the others' values come from a `Memory`."""
+"""An algorithm that pays only for new points: the others' values come from an `Archive`."""
 
 import numpy as np
 
 from islands.algorithms.core.algorithm import Algorithm
+from islands.algorithms.core.archive import Archive, Reused
 from islands.algorithms.core.policies import REPLACEMENTS, Replacement
 from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.algorithms.fronts.archive import keep_best
 from islands.algorithms.wrappers.wrapper import Wrapper, innermost
-from islands.engine.memory import Memory
-from islands.engine.reuse import Reused
 from islands.problems.kernels import Bools, Floats, Ints
 from islands.problems.problem import ORIGIN
 
@@ -18,7 +17,7 @@ SEARCHES = 12  # for such others, each wider than the last
 TRUSTED_FOR = 100  # evaluations; the next repeat is paid for, to see whether its value holds
 
 
-class Recalling(Wrapper):
+class Cache(Wrapper):
     """Without `cache`, it knows the reused points alone.
 
     With several slots, unseen points take the places of known ones in a batch, lest CPUs idle.
@@ -27,10 +26,10 @@ class Recalling(Wrapper):
     def __init__(self, inner: Algorithm, reused: Reused | None, cache: bool) -> None:
         super().__init__(inner.setup, inner)
         space = inner.setup.space
-        self._reused, self._cache, self._slots = reused, cache, inner.setup.slots
+        self._reusing, self._cache, self._slots = bool(reused), cache, inner.setup.slots
         self._fits = innermost(inner).needs_residuals
         self.rng = np.random.default_rng((*inner.setup.seed, 0, 1))
-        self.memory = Memory(space)
+        self.archive = Archive(space, reused, inner.setup.index)
         self.asked = np.zeros((0, space.dim))  # by `inner`, unless it all went out as it was
         self.wanted = np.zeros(0, np.int64)  # the digests of those
         self.new = np.zeros(0, np.int64)  # and their rows that went out
@@ -38,7 +37,7 @@ class Recalling(Wrapper):
         self.plain = True  # is the batch just what `inner` asked for?
         self.paid = self.free = 0
         self.checked = not self._cache or space.size <= inner.setup.budget
-        if reused and self._cache and self.memory.holds_all:
+        if reused and self._cache and self.archive.holds_all:
             self._sift(reused.points.x)
 
     @property
@@ -48,7 +47,7 @@ class Recalling(Wrapper):
     @property
     def used_up(self) -> bool:
         """Has every point of the space been asked for?"""
-        return self._cache and self.memory.complete
+        return self._cache and self.archive.complete
 
     def ask(self) -> Floats:
         while True:
@@ -59,7 +58,7 @@ class Recalling(Wrapper):
                 return x
             self.asked = x
             self.free += len(x) - len(self.new)
-            if not self.checked and self.paid >= TRUSTED_FOR and not self._reused:
+            if not self.checked and self.paid >= TRUSTED_FOR and not self._reusing:
                 self.checked = True
                 self.new = np.union1d(self.new, np.delete(np.arange(len(x)), self.new)[:1])
             if len(self.new):
@@ -71,13 +70,13 @@ class Recalling(Wrapper):
                 break
         x = np.concatenate([x[self.new], self.unseen(wanted)])
         x = x if len(x) else self.sample(1)
-        self.sent = self.memory.digests(x)
+        self.sent = self.archive.digests(x)
         return x
 
     def propose(self, count: int) -> Floats:
         x, digests, new = self._sift(self.inner.propose(count))
         if len(new) < len(x):
-            known = Solutions(x, self.memory.fetch(digests), self.setup.space.objectives)
+            known = Solutions(x, self.archive.fetch(digests), self.setup.space.objectives)
             known = known.take(np.delete(np.arange(len(x)), new))
             if len(usable := np.flatnonzero(~known.failed)):
                 self.inner.tell(known.take(usable))
@@ -87,10 +86,10 @@ class Recalling(Wrapper):
     def tell(self, batch: Solutions) -> None:
         self.paid += len(batch)
         if len(self.sent):
-            self.memory.store(self.sent, batch.values)
+            self.archive.store(self.sent, batch.values)
             self.sent = self.sent[:0]
         else:  # they were proposed
-            self.memory.learn(batch)
+            self.archive.learn(batch)
         if self.plain:
             self.inner.tell(batch)
         else:
@@ -100,11 +99,11 @@ class Recalling(Wrapper):
             others = own + np.flatnonzero(~batch.failed[own:])
             if len(others) and self.inner.between_generations:
                 self.inner.immigrate(batch.take(others), REPLACEMENTS["worst"])
-        if self.memory.complete and not np.isfinite(self.memory.values).any():
-            self.memory.forget()  # the objective may yet be mended
+        if self.archive.complete and not np.isfinite(self.archive.values).any():
+            self.archive.forget()  # the objective may yet be mended
 
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
-        self.memory.learn(migrants)
+        self.archive.learn(migrants)
         return self.inner.immigrate(migrants, replace)
 
     def only_new(self, x: Floats) -> Floats:
@@ -117,44 +116,26 @@ class Recalling(Wrapper):
 
         There are some, unless the space is used up, or nearly so and too large to be held.
         """
-        space, memory, search = self.setup.space, self.memory, 0
+        space, archive, search = self.setup.space, self.archive, 0
         found = np.zeros((0, space.dim))
-        while len(found) < most and not memory.complete:
-            if search >= SEARCHES and (len(found) or not (self._cache and memory.holds_all)):
+        while len(found) < most and not archive.complete:
+            if search >= SEARCHES and (len(found) or not (self._cache and archive.holds_all)):
                 break
             width = min(search, SEARCHES)
             x = self.sample(min(2 * most << width, max(most, 2**18 // space.dim)))
             best = keep_best(Solutions.empty(space), self.inner.population, 1)
             if len(best) and search < SEARCHES:
                 x = np.where(self.rng.random(x.shape) * space.dim < 1.5**width, x, best.x[0])
-            x = x[self._reused.find(x) < 0] if self._reused else x
-            found = np.concatenate([found, x[memory.claim(memory.digests(x), most - len(found))]])
+            x = archive.not_reused(x)
+            found = np.concatenate([found, x[archive.claim(archive.digests(x), most - len(found))]])
             search += 1
         return found
 
-    def _sift(self, asked: Floats) -> tuple[Floats, Ints, Ints]:
-        """The points, their digests, and the rows of the new ones, which it claims."""
-        x, memory = np.ascontiguousarray(asked, np.float64), self.memory
-        digests = memory.digests(x)
-        if self._reused is None:
-            return x, digests, memory.claim(digests)
-        if not self._cache:
-            memory.forget()
-        new = memory.claim(digests)
-        known = self._learn_reused(x, digests)
-        return x, digests, new[~known[new]] if self._cache else np.flatnonzero(~known)
-
-    def _learn_reused(self, x: Floats, digests: Ints) -> Bools:
-        """Says which of the points are reused."""
-        assert self._reused is not None
-        rows = self._reused.find(x)
-        values = self._reused.points.values[rows[known := rows >= 0]]
-        values[:, ORIGIN] = self.setup.index
-        self.memory.store(digests[known], values)
-        return known
+    def _sift(self, x: Floats) -> tuple[Floats, Ints, Ints]:
+        return self.archive.sift(x, repeats=not self._cache)
 
     def _tell_asked(self, residuals: list[Floats]) -> None:
-        batch = Solutions(self.asked, self.memory.fetch(self.wanted), self.setup.space.objectives)
+        batch = Solutions(self.asked, self.archive.fetch(self.wanted), self.setup.space.objectives)
         batch.values[batch.failed, ORIGIN] = self.setup.index
         self.asked = self.asked[:0].copy()
         if self._fits:

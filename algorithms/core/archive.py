@@ -5,6 +5,7 @@ gets its place when it is asked for, so nothing depends on the order in which va
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.core.state import Stateful
 from islands.algorithms.core.stream import bits_at
-from islands.problems.kernels import Floats, Ints, lean_kernel
-from islands.problems.problem import VIOLATION, Space
+from islands.problems.kernels import Bools, Floats, Ints, lean_kernel
+from islands.problems.problem import ORIGIN, VIOLATION, Space
+from islands.problems.user.encoding import Encoding
 
 # How many points are held, before all are forgotten:
 RECENT = 2**11  # where a float varies, since such points recur soon or never
@@ -27,11 +29,41 @@ Change = tuple[float, float]
 """Two values that one point has had."""
 
 
-class Memory(Stateful):
+class Reused:
+    """What was paid for before the run: the part of their archives that all islands share.
+
+    `numbers` are the same points as the objective got them, which encoding may round.
+    """
+
+    def __init__(
+        self,
+        points: Solutions,
+        numbers: Floats,
+        outputs: list[dict[str, Any] | None],
+        encoding: Encoding,
+    ) -> None:
+        self.points, self.numbers, self.outputs = points, numbers, outputs
+        self._encoding = encoding
+        self._rows = {
+            point.tobytes(): row
+            for spelling in (encoding.decode(points.x), numbers)
+            for row, point in enumerate(spelling + 0.0)
+        }
+
+    def save(self) -> tuple[Any, ...]:
+        return self.points, self.numbers, self.outputs
+
+    def find(self, x: Floats) -> Ints:
+        """For each point its row here, or −1."""
+        points = self._encoding.decode(x) + 0.0
+        return np.array([self._rows.get(point.tobytes(), -1) for point in points], np.int64)
+
+
+class Archive(Stateful):
     """Until a point's value comes, it counts as failed."""
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._size = space, space.size
+    def __init__(self, space: Space, reused: Reused | None = None, island: int = 0) -> None:
+        self._space, self._size, self._reused, self._island = space, space.size, reused, island
         self._discrete = bool(space.levels.count.any())
         finite = space.levels.count[space.upper > space.lower].all()
         wanted = int(self._size) if self._size <= WHOLE else DISCRETE if finite else RECENT
@@ -58,6 +90,26 @@ class Memory(Stateful):
         _digest((self._space.levels.canonical(x) if self._discrete else x).view(np.uint64), digests)
         return digests
 
+    def not_reused(self, x: Floats) -> Floats:
+        return x[self._reused.find(x) < 0] if self._reused else x
+
+    def sift(self, asked: Floats, repeats: bool = False) -> tuple[Floats, Ints, Ints]:
+        """The points, their digests, and the rows that must be evaluated, which it claims.
+
+        With `repeats`, those are all but the reused ones.
+        """
+        x = np.ascontiguousarray(asked, np.float64)
+        if repeats:
+            self.forget()
+        new = self.claim(digests := self.digests(x))
+        if self._reused is None:
+            return x, digests, new
+        rows = self._reused.find(x)
+        values = self._reused.points.values[rows[known := rows >= 0]]
+        values[:, ORIGIN] = self._island
+        self.store(digests[known], values)
+        return x, digests, np.flatnonzero(~known) if repeats else new[~known[new]]
+
     def claim(self, digests: Ints, most: int | None = None) -> Ints:
         """Take note of at most so many new points, and return their rows."""
         most = len(digests) if most is None else most
@@ -81,14 +133,20 @@ class Memory(Stateful):
         _find(self.keys, digests, places)
         return self.values[places]
 
+    def release(self, x: Floats) -> None:
+        """Let these points be asked for again: they were claimed, and never evaluated."""
+        self._rebuild((self.keys != 0) & ~np.isin(self.keys, self.digests(x)), 8)
+
     def _make_room(self, more: int) -> None:
         if self.count >= self._capacity and not self.holds_all:
             return self.forget(1 << (2 * max(self._capacity, more) - 1).bit_length())
-        held = self.keys != 0
+        return self._rebuild(self.keys != 0, more)
+
+    def _rebuild(self, held: Bools, more: int) -> None:
         keys, values = self.keys[held], self.values[held]
         self.forget(1 << (2 * (len(keys) + more) - 1).bit_length())
         self.claim(keys)
-        return self.store(keys, values)
+        self.store(keys, values)
 
 
 def change_between(old: Solutions, new: Solutions, space: Space) -> Change | None:
