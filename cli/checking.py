@@ -2,19 +2,19 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from islands.cli.console import printable, say
 from islands.problems.errors import RunError
-from islands.problems.problem import Evaluation, Problem
+from islands.problems.problem import Evaluation, Failure, Problem
 from islands.problems.user.calling.further import RESIDUALS
 from islands.problems.user.problem import UserProblem
 from islands.problems.user.programs.artifacts import Artifact
 from islands.problems.user.programs.outputs import tail
-from islands.problems.user.programs.workspace import own_file
 from islands.results.result import load
 from islands.spec.plan import Plan
 from islands.text.words import counted, duration, exact
@@ -43,7 +43,7 @@ def try_one_point(plan: Plan) -> None:
         problem.close()
     outputs = dict(evaluation.outputs[0] or {}) if evaluation.outputs else {}
     if artifact := (evaluation.artifacts or {}).get(0):
-        for label, text in _program(artifact):
+        for label, text in _program(artifact, evaluation.failures):
             _show(label, text)
     if space.residuals and RESIDUALS in outputs:
         _show("residuals", _value(outputs.pop(RESIDUALS).tolist()))
@@ -70,18 +70,28 @@ def _forgiving(problem: Problem) -> Problem:
     return replace(problem, policy=replace(problem.policy, stop=False), collector=collector)
 
 
-def _program(artifact: Artifact) -> Iterator[tuple[str, str]]:
+def _program(artifact: Artifact, failures: Sequence[Failure]) -> Iterator[tuple[str, str]]:
+    """Each step of each case, and the end of what the failing or the last one printed."""
     assert isinstance(artifact.source, str)
-    folder = Path(artifact.source)
-    script = own_file(folder, "rerun.sh").read_text("utf-8", "surrogateescape")
-    yield "command", script.partition("\nexec ")[2].rpartition(" < ")[0]
+    folder, steps = Path(artifact.source), artifact.steps
+    if len(steps) == 1 and not steps[0].case:
+        yield "command", steps[0].line
+    else:
+        for case, own in groupby(steps, lambda step: step.case):
+            yield "case", case
+            for step in own:
+                took = "ended" if step.seconds is None else duration(step.seconds)
+                yield "  " * bool(case) + f"step {step.number}", f"{step.line}   ({took})"
     names = sorted(path.name + "/" * path.is_dir() for path in folder.iterdir())
     yield "folder", f"{folder}\n{'  '.join(names[:20])}{'  ...' * (len(names) > 20)}"
-    for label in ("stdout", "stderr"):
-        path = own_file(folder, f"{label}.txt")
-        lines = [line for line in tail(path, 2**16).split("\n") if line.strip()]
-        shown = ["..."] * (len(lines) > LINES_SHOWN) + lines[-LINES_SHOWN:]
-        yield label, "\n".join(f"{line:.200}" for line in shown) or "(empty)"
+    yield "not kept", "  ".join(artifact.left_out[:20])
+    reason = failures[0].reason if failures else ""
+    failing = [step for step in steps if reason.startswith(f"case {step.case}: ")]
+    for step in (failing or steps)[-1:]:
+        for label, name in (("stdout", step.stdout), ("stderr", step.stderr)):
+            lines = [line for line in tail(folder / name, 2**16).split("\n") if line.strip()]
+            shown = ["..."] * (len(lines) > LINES_SHOWN) + lines[-LINES_SHOWN:]
+            yield label, "\n".join(f"{line:.200}" for line in shown) or "(empty)"
 
 
 def _values(problem: Problem, evaluation: Evaluation) -> Iterator[tuple[str, str]]:
@@ -103,6 +113,8 @@ def _lines(named: dict[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{case}: {_value(it)}" for case, it in value.items())
     if isinstance(value, list):
         shown = ", ".join(map(_value, value[:VALUES_SHOWN]))
         more = len(value) > VALUES_SHOWN

@@ -32,7 +32,16 @@ from islands.store.fingerprint import ASK_AND_TELL
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
 
-_OF_AN_OBJECTIVE = ("func", "function", "name", "command", "vectorized", "timeout", "isolate")
+_OF_AN_OBJECTIVE = (
+    "func",
+    "function",
+    "name",
+    "command",
+    "steps",
+    "vectorized",
+    "timeout",
+    "isolate",
+)
 _NOT_TAKEN = {*_OF_AN_OBJECTIVE, *PLACEMENT, "retries", "on_error", "constraints_first", "progress"}
 CHECKPOINT_SHARE = 0.02  # of the time, at most
 

@@ -180,8 +180,9 @@ def _continued(
 ) -> dict[str, Any]:
     """The stored spec, with a larger budget and the objects that could not be stored."""
     tables, stored = dict(spec), dict(spec["problem"])
-    if isinstance(stored.get("command"), list):
-        stored["command"] = Anchored(stored["command"])
+    for key in ("command", "steps"):
+        if isinstance(stored.get(key), list):
+            stored[key] = Anchored(stored[key])
     tables["problem"] = {**stored, **(problem or {})}
     if evals is not None:
         budget, wanted = Stop.parse(tables["stop"]).evals, Stop.parse({"evals": evals}).evals

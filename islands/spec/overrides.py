@@ -13,7 +13,7 @@ from islands.spec.model import IslandGroup
 
 Tables = dict[str, Any]
 
-_SOURCES = ("name", "function", "command")  # a problem has one of them
+_SOURCES = ("name", "function", "command", "steps")  # a problem has one of them
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 
 

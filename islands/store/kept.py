@@ -10,7 +10,6 @@ from pathlib import Path
 from islands.engine.trials import Finished
 from islands.problems.problem import Problem
 from islands.problems.user.programs.artifacts import Artifact, Collector, Front
-from islands.problems.user.programs.workspace import FOLDER_FILES
 from islands.store.files import writing
 from islands.store.layout import JOURNALS, KEPT, trial_id
 
@@ -72,9 +71,8 @@ class KeptFolders:
         if artifact.left_out and not self._warned:
             self._warned = True
             log.warning(
-                "kept folders lack %s%s, as one holds up to problem.keep_bytes and %s files",
+                "kept folders lack %s%s, as one holds up to problem.keep_bytes",
                 ", ".join(artifact.left_out[:3]), ", ..." * (len(artifact.left_out) > 3),
-                f"{FOLDER_FILES:,}",
             )  # fmt: skip
 
     @cached_property

@@ -25,6 +25,7 @@ from islands.problems.user.calling.further import RESIDUALS, Outputs
 from islands.problems.user.calling.model import (
     INTERRUPTED,
     INVALID,
+    MACHINE,
     REPEATED,
     FailedTry,
     Model,
@@ -36,6 +37,7 @@ from islands.problems.user.code.functions import Function
 from islands.problems.user.code.jitted import NumbaModel
 from islands.problems.user.encoding import Encoding
 from islands.problems.user.processes.isolation import Isolation
+from islands.problems.user.programs.allotment import Site
 from islands.problems.user.programs.artifacts import Collector
 from islands.problems.user.programs.links import Links
 from islands.problems.user.programs.workspace import Workspace
@@ -82,8 +84,9 @@ class UserProblem(Problem):
     model: Model
     maximize: list[bool]  # for each objective
     policy: Policy = field(default_factory=Policy)
-    links: Links | None = None  # of a program, like `collector`
+    links: Links | None = None  # of a program, like the next two
     collector: Collector | None = None
+    site: Site | None = None
 
     def __post_init__(self) -> None:
         self.vectorized, self.always_slow = self.model.vectorized, self.collector is not None
@@ -93,7 +96,7 @@ class UserProblem(Problem):
         self._signs = np.where(self.maximize, -1.0, 1.0)
         self._caller: Model | Isolation = self.model
         if self.policy.isolate or self.policy.timeout:
-            self._caller = Isolation(self.model, self.policy.timeout, self.links)
+            self._caller = Isolation(self.model, self.policy.timeout, self.links, self.site)
 
     @property
     def encoding(self) -> Encoding:
@@ -209,13 +212,13 @@ class UserProblem(Problem):
         fault = self._judged(first, results[0])
         while fault and tries < self.policy.retries_after(fault):
             tries += 1
+            if row in batch.workspaces:
+                batch.workspaces.pop(row).put_back()
             results[:], batch.outputs[row], fault = 0, {}, None
             for note in self._caller.fill(point, results):
                 if isinstance(note, RowOutputs):
                     batch.outputs[row].update(note.outputs)
                 elif isinstance(note, RowWorkspace):
-                    if row in batch.workspaces:
-                        batch.workspaces[row].clear()
                     batch.workspaces[row] = note.workspace
                 else:
                     fault = self._judged(note, results[0])
@@ -224,6 +227,9 @@ class UserProblem(Problem):
             return True
         if fault.status == INTERRUPTED:
             batch.cut(row, KeyboardInterrupt())
+            return False
+        if fault.status == MACHINE:
+            batch.cut(row, RunError(fault.reason))
             return False
         if fault.status != INVALID:
             batch.failures.append(Failure(row, *fault[1:]))

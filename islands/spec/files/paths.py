@@ -1,12 +1,16 @@
 """Which values of a spec are paths, and making them absolute."""
 
 import os
+import re
 import shlex
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+from islands.problems.errors import InputError
 
 CASE_ROOT = "/./"  # in the path of a listed file, where the spec's folder ends
 
@@ -90,33 +94,72 @@ def _algorithms(value: Any, folder: Path) -> Any:
     return _reference(value, folder)
 
 
-def _command(words: Any, folder: Path) -> Any:
+def _command(words: Any, folder: Path, step: bool = False) -> Any:
     """The program runs elsewhere, so a word that names a file in `folder` becomes its full path."""
+    if isinstance(words, Anchored):
+        return words
+    _refuse_shell(words)
     if isinstance(words, str):
         with suppress(ValueError):  # an open quote; the text is then refused as no list
             words = shlex.split(words)
-    if isinstance(words, Anchored) or not isinstance(words, list | tuple) or not words:
+    if not isinstance(words, list | tuple) or not words:
         return words
     program, *arguments = (str(word) if isinstance(word, Path) else word for word in words)
     if isinstance(program, str):
         here = os.path.isfile(folder / program) and os.access(folder / program, os.X_OK)
-        program = _path(program, folder) if here or os.sep in program else program
-    arguments = [_argument(it, folder) if isinstance(it, str) else it for it in arguments]
+        made = step and not os.path.exists(folder / os.path.expanduser(program))  # by a step before
+        program = _path(program, folder) if here or (os.sep in program and not made) else program
+    arguments = [_argument(it, folder, step) if isinstance(it, str) else it for it in arguments]
     return Anchored([program, *arguments])
 
 
-def _argument(word: str, folder: Path) -> str:
+def _steps(steps: Any, folder: Path) -> Any:
+    if isinstance(steps, Anchored) or not isinstance(steps, list | tuple):
+        return steps
+    if len(steps) > 1 and all(isinstance(it, str) and len(it.split()) == 1 for it in steps):
+        raise InputError(f"problem.steps: each step is a list of its own, as in [{steps!r:.80}]")
+    found = Anchored()
+    for step in steps:
+        if isinstance(step, str | list | tuple):
+            step = {"run": step}
+        if isinstance(step, Mapping) and "run" in step:
+            step = {**step, "run": _command(step["run"], folder, step=True)}
+            if isinstance(step.get("stdin"), str | Path):
+                step["stdin"] = _argument(str(step["stdin"]), folder, step=True)
+        found.append(step)
+    return found
+
+
+def _argument(word: str, folder: Path, step: bool) -> str:
     flag, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
     spelt_as_path = name.startswith(("./", "../")) and os.path.exists(folder / name)
     if name and not os.path.isabs(name) and (spelt_as_path or os.path.isfile(folder / name)):
-        return flag + equals + _path(name, folder)
+        return flag + equals + (_listed if step else _path)(name, folder)
     return word
+
+
+def _refuse_shell(words: Any) -> None:
+    """In a list, a sign may be an option's value, or meant for a program that takes such."""
+    sign = None
+    if isinstance(words, str):
+        bare = re.sub(r"""\\.|"[^"]*"|'[^']*'|\{[^{}]*\}""", "_", words)
+        sign = next(iter(re.findall(r"&&|\|\||(?<!\S)\d?[<>|]|;(?=\s)", bare)), None)
+    elif isinstance(words, list | tuple) and words and str(words[0]) not in _TAKE_SIGNS:
+        pairs = pairwise(map(str, words[:-1]))
+        sign = next((b for a, b in pairs if b == "&&" or (b in _SIGNS and a[:1] != "-")), None)
+    if sign:
+        raise InputError(
+            f"problem: a program runs without a shell, so {sign} would be one of its arguments. "
+            "List several programs under steps, and give an input file as a step's stdin: "
+            'steps = [["mesh"], { run = ["solve"], stdin = "keys.txt" }]'
+        )
 
 
 def is_reference(text: str) -> bool:
     return ".py:" in text.lower()
 
 
+_SIGNS, _TAKE_SIGNS = ("||", "|", "<", ">", ">>"), ("ssh", "expr", "test")
 _TABLES = {"", "problem", "problem.options", "islands", "migration", "study"}
 _RULES: dict[str, Callable[[Any, Path], Any]] = {
     "problem.name": _reference,
@@ -124,6 +167,7 @@ _RULES: dict[str, Callable[[Any, Path], Any]] = {
     "problem.constraints": _reference,
     "problem.equalities": _reference,
     "problem.command": _command,
+    "problem.steps": _steps,
     "problem.files": _listed,
     "problem.templates": _listed,
     "problem.links": _listed,

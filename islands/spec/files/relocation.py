@@ -86,7 +86,9 @@ class Move:
 def project_folder(spec: Mapping[str, Any]) -> Path | None:
     """The deepest folder that holds a spec's files, apart from a program installed elsewhere."""
     paths = paths_in(spec)
-    program = paths_in(spec.get("problem", {}).get("command", [])[:1])
+    problem = spec.get("problem", {})
+    commands = [problem.get("command", []), *(step["run"] for step in problem.get("steps", ()))]
+    program = paths_in([words[:1] for words in commands])
     own = [os.path.normpath(path) for path in paths if path not in program] or program
     folder = Path(os.path.commonpath([os.path.dirname(path) for path in own]) if own else "/")
     return folder if folder.name else None

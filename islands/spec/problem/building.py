@@ -14,6 +14,7 @@ from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.problem.section import ProblemSpec, is_in_memory
 
+_SOURCES = ("name", "function", "command", "steps")
 _FOR_BUILT_IN = {"name", "function", "dim", "bounds", "x0", "reuse", "force", "noisy"}
 _HARMLESS = {"vectorized", "timeout", "retries", "on_error", "isolate"}  # to a built-in problem
 
@@ -27,13 +28,13 @@ def build(spec: ProblemSpec) -> Problem:
             f"this run's {' and '.join(lost)} lived in a Python process and was not stored; "
             f"carry on from Python with islands.resume(folder, problem={{{keys}}})"
         )
-    sources = [key for key in ("name", "function", "command") if getattr(spec, key) is not None]
-    if len(sources) != 1 and sources != ["function", "command"]:
+    sources = [key for key in _SOURCES if getattr(spec, key) is not None]
+    if len(sources) != 1 and sources not in (["function", "command"], ["function", "steps"]):
         got = f"not {' and '.join(sources)}" if sources else "and has none"
-        raise InputError(f"problem: needs one of name, function and command, {got}")
+        raise InputError(f"problem: needs one of name, function, command and steps, {got}")
     with about("problem.dim"):
         limits.check(dim=spec.dim or 1)
-    if isinstance(spec.function, Problem) and not spec.command:
+    if isinstance(spec.function, Problem) and not spec.is_program:
         return _ready_made(spec.function, spec)
     if spec.name is not None:
         return _built_in(spec.name.lower(), spec)

@@ -36,7 +36,7 @@ from islands.spec.problem import case_files
 from islands.spec.problem.program import Program
 from islands.spec.problem.section import ProblemSpec
 
-PROGRAM_KEYS = {"templates", "links", "outputs", "keep", "keep_bytes"}
+PROGRAM_KEYS = {"templates", "links", "outputs", "cases", "keep", "keep_bytes"}
 PROBES = 16  # points at which a constraint function may fail before we give up
 
 
@@ -91,9 +91,11 @@ class Builder:
             pack(parts)  # refuse now what cannot reach the child process
         model = kind_of_model(parts, encoding, spec.vectorized)
         program = self._program
-        links = program.links if program else None
+        links, site = (program.links, program.site) if program else (None, None)
         collector = Collector(spec.keep, spec.keep_bytes, spec.noisy) if program else None
-        problem = UserProblem(objective.name, space, model, maximize, self.policy, links, collector)
+        problem = UserProblem(
+            objective.name, space, model, maximize, self.policy, links, collector, site
+        )
         problem.warnings = [*self._warnings, *(program.warnings() if program else ())]
         return problem
 
@@ -103,7 +105,7 @@ class Builder:
         policy = Policy(
             spec.retries, stop=spec.on_error == "stop", timeout=spec.timeout, isolate=spec.isolate
         )
-        return replace(policy, crash_retries=0, isolate=True) if spec.command else policy
+        return replace(policy, crash_retries=0, isolate=True) if spec.is_program else policy
 
     @cached_property
     def encoding(self) -> Encoding:
@@ -131,7 +133,7 @@ class Builder:
 
     def _objective(self) -> Code:
         spec = self.spec
-        if spec.command:
+        if spec.is_program:
             return self._command()
         for key in sorted(PROGRAM_KEYS & spec.described().keys()):
             raise InputError(f"problem.{key}: needs a command")

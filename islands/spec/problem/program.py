@@ -14,19 +14,26 @@ import numpy as np
 
 from islands.problems.errors import InputError, unknown
 from islands.problems.user.calling.further import RESIDUALS, mistaken_for
-from islands.problems.user.code.commands import Carried, Command, Score
+from islands.problems.user.code.commands import Command, Score
 from islands.problems.user.code.functions import Function
 from islands.problems.user.encoding import Encoding
-from islands.problems.user.programs.case import Case, Input
+from islands.problems.user.programs.allotment import Site
+from islands.problems.user.programs.case import CaseFiles, Input
+from islands.problems.user.programs.originals import SCRIPTS, Original
 from islands.problems.user.programs.outputs import Output
 from islands.problems.user.programs.placeholders import Placeholders, Point, Text
+from islands.problems.user.programs.step import Step
+from islands.problems.user.programs.workflow import Workflow
 from islands.spec import limits
 from islands.spec.errors import about
+from islands.spec.files.paths import CASE_ROOT
 from islands.spec.files.text import read_bytes
 from islands.spec.problem import case_files
 from islands.spec.problem.section import ProblemSpec
+from islands.spec.problem.steps import CASE, StepSpec, own_ranks
 
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_WINDOWS = "has Windows line ends, which a shell takes for part of each line; convert it (dos2unix)"
 _DECK_BYTES = 2**20  # a larger one of `files` is not searched for placeholders
 
 
@@ -34,15 +41,22 @@ class Program:
     """`function` scores the outputs, if the spec has one."""
 
     def __init__(self, spec: ProblemSpec, encoding: Encoding, function: Function | None) -> None:
-        assert spec.command is not None
-        self._spec, self._given, self._named = spec, spec.command, encoding.named
-        self._placeholders = Placeholders(_samples(encoding))
-        self._names = case_files.places([*spec.files, *spec.templates], spec.links)
+        self._spec, self._given, self._named = spec, spec.program, encoding.named
+        self._cases = {name: {CASE: name, **values} for name, values in spec.cases.items()}
+        samples = _samples(encoding)
+        self._variables = list(samples[0])
+        self._placeholders = Placeholders(self._with_cases(samples))
         self._outputs = {name: Output(**it.model_dump()) for name, it in spec.outputs.items()}
-        self._carried = {word: Carried(Path(word)) for word in self._given if Carried.suits(word)}
+        programs = {step.run[0] for step in self._given}
+        words = [word for step in self._given for word in step.run]
+        self._originals = {
+            word: Original(Path(word), word in programs) for word in words if Original.suits(word)
+        }
+        files = [*self._named_files(), *spec.files]
+        self._names = case_files.places([*files, *spec.templates], spec.links)
         self._folders: dict[str, Path] = {}
         with about("problem.files"):
-            self._inputs = self._copies(spec.files)
+            self._inputs = self._copies(files)
         with about("problem.templates"):
             templates = self._copies(spec.templates)
             self._inputs |= {name: self._template(name, it) for name, it in templates.items()}
@@ -52,18 +66,30 @@ class Program:
         self._case = self._laid_out()
         with about("problem.function" if function else "problem.outputs"):
             self._score = self._scoring(function)
-        with about("problem.command"):
-            self._words = self._checked_words()
+        self._steps: list[Step] = []
+        for index, step in enumerate(self._given):
+            with about(self._key(index)):
+                self._steps.append(self._step(step))
+        for index, step in enumerate(self._given):
+            with about(self._key(index)):
+                for word in (word for word in step.run[1:] if not os.path.exists(word)):
+                    self._placeholders.refuse_slips(word, self._unused)
+        if self._cases and all(step.once for step in self._steps):
+            raise InputError("problem.steps: all are run once, so none is left for the cases")
+        self.site = Site(spec.ranks, max(step.own_ranks for step in self._steps), spec.ranks)
 
     def command(self) -> Command:
-        telling = [word for word in self._given if not word.startswith(("-", "{"))]
+        spec = self._spec
+        telling = [word for word in self._given[-1].run if not word.startswith(("-", "{"))]
         name = " ".join(map(os.path.basename, telling[:2]))[:60]
         digests = self._case.digests() | self.links.digests
-        for word, carried in self._carried.items():  # other arguments may name outputs
-            if word == self._given[0] or carried.is_script:
-                digests |= carried.sources.digests()
-        case = self._with_modules()
-        return Command(name, self._words, self._named, case, self._outputs, self._score, digests)
+        for word, original in self._originals.items():  # other arguments may name outputs
+            known = word == self._given[0].run[0] or original.path.suffix.lower() in SCRIPTS
+            if original.is_code if spec.steps else known:  # a stored command has these digests
+                digests |= original.sources.digests()
+        files, retried = self._with_modules(), spec.retries > 0
+        workflow = Workflow(self._steps, self._cases, files, self._outputs, retried)
+        return Command(name, workflow, self._named, self._score, digests, self.site)
 
     def warnings(self) -> Iterator[str]:
         unused, placeholders = self._unused, self._placeholders
@@ -75,6 +101,12 @@ class Program:
                     fields = self._template(name, it).text.fields  # type: ignore[union-attr]
                     for field in [field for field in fields if field.name in unused][:1]:
                         yield f"{name} holds {field.source}; list it under templates"
+        for original in self._originals.values():
+            if (
+                original.path.suffix == ".sh"
+                and b"\r\n" in original.sources.files[original.path.name]
+            ):
+                yield f"{original.path.name} {_WINDOWS}"
         fields = [field for text in self._texts for field in text.fields]
         for field in dict.fromkeys(fields):
             if field.format and placeholders.hides(field):
@@ -103,11 +135,12 @@ class Program:
     @property
     def _texts(self) -> list[Text]:
         templates = [it.text for it in self._inputs.values() if it.text is not None]
-        return [word for word in self._words if isinstance(word, Text)] + templates
+        return [text for step in self._steps for text in step.texts] + templates
 
-    @property
+    @cached_property
     def _unused(self) -> list[str]:
         used = {field.name for text in self._texts for field in text.fields}
+        used.update([CASE] if self._cases else ())
         used.update(self._score.variables if self._score else ())
         return [name for name in self._placeholders.names if name not in used]
 
@@ -145,11 +178,11 @@ class Program:
                 raise InputError("it begins as UTF-16 does, but is none") from None
             return file._replace(text=self._placeholders.template(text), encoding=encoding)
 
-    def _laid_out(self) -> Case:
+    def _laid_out(self) -> CaseFiles:
         """Where only `files` are given, they are also found from the folder that holds them all."""
         spec, aliases = self._spec, {}
         taken = {*self._inputs, *self._folders}
-        if not (spec.templates or spec.links or spec.outputs or self._folders):
+        if not (spec.steps or spec.templates or spec.links or spec.outputs or self._folders):
             root = case_files.common_folder(spec.files) or Path()
             above = {str(parent) for name in taken for parent in PurePosixPath(name).parents}
             for name, it in self._inputs.items():
@@ -157,37 +190,78 @@ class Program:
                 if str(alias) not in above and taken.isdisjoint(map(str, [alias, *alias.parents])):
                     aliases[str(alias)] = name
         links = {name: it for name, it in self.links.places.items() if name not in taken}
-        return Case(self._inputs, self._folders, links, aliases)
+        return CaseFiles(self._inputs, self._folders, links, aliases)
 
-    def _with_modules(self) -> Case:
+    def _with_modules(self) -> CaseFiles:
         """A script that runs as a copy still finds the modules beside it."""
         case, modules = self._case, {}
-        for word, carried in self._carried.items():
+        for word, original in self._originals.items():
             if (name := case.name_of(word) or "") not in case.inputs:
                 continue
-            for sibling, data in (carried.sources.mentioned | carried.sources.files).items():
+            for sibling, data in (original.sources.mentioned | original.sources.files).items():
                 place = PurePosixPath(name).parent / sibling
                 if case.links.keys().isdisjoint(map(str, [place, *place.parents])):
-                    modules[str(place)] = Input(carried.path.parent / sibling, data, 0o644)
+                    modules[str(place)] = Input(original.path.parent / sibling, data, 0o644)
         free = modules.keys() - case.aliases.keys() - {it.file for it in self._outputs.values()}
         inputs = {name: modules[name] for name in sorted(free)} | dict(case.inputs)
-        return Case(inputs, case.folders, case.links, case.aliases)
+        return CaseFiles(inputs, case.folders, case.links, case.aliases)
 
-    def _checked_words(self) -> list[Text | Carried]:
-        program, *arguments = self._given
-        if not shutil.which(program):
-            fault = "is not executable (chmod +x)" if os.path.exists(program) else "was not found"
-            raise InputError(f"the program {program!r} {fault}")
+    def _key(self, index: int) -> str:
+        return f"problem.steps[{index}]" if self._spec.steps else "problem.command"
+
+    def _with_cases(self, samples: list[Point]) -> list[Point]:
+        if not (cases := list(self._cases.values())):
+            return samples
+        for name in cases[0].keys() & self._variables:
+            raise InputError(f"problem.cases: {{{name}}} is a variable too; rename one of them")
+        count = max(len(samples), len(cases))
+        return [{**samples[i % len(samples)], **cases[i % len(cases)]} for i in range(count)]
+
+    def _named_files(self) -> Iterator[str]:
+        """Those that steps name beside the spec are copied, as an earlier step may write them."""
+        spec = self._spec
+        listed = [case_files.real(it) for it in (*spec.files, *spec.templates, *spec.links)]
+        written = {it.file for it in self._outputs.values()}
+        for step in spec.steps or ():
+            for word in filter(None, [*step.run[1:], step.stdin]):
+                path = word.partition("=")[2] if word.startswith("-") else word
+                code = path in self._originals and self._originals[path].is_code
+                if CASE_ROOT not in path or code or not Original.suits(path):
+                    continue
+                inside = any(map(case_files.real(path).is_relative_to, listed))
+                if not inside and path.rpartition(CASE_ROOT)[2] not in written:
+                    yield path
+
+    def _step(self, step: StepSpec) -> Step:
+        program, *arguments = step.run
         own = self._case.name_of(program) if os.path.isabs(program) else None
-        first = Text([f"./{own}"]) if own else self._carried.get(program, Text([program]))
-        self._words = [first, *map(self._argument, arguments)]
-        unused = self._unused
-        for word in arguments:
-            if not os.path.exists(word):
-                self._placeholders.refuse_slips(word, unused)
-        return self._words
+        made = self._steps and os.sep in program and not os.path.isabs(program)
+        if not made:
+            _check_runnable(program, step.env.get("PATH"))
+        first = Text([f"./{own}"]) if own else self._originals.get(program, Text([program]))
+        stdin = self._argument(step.stdin) if step.stdin else None
+        if isinstance(stdin, Original):
+            stdin = Text([str(stdin.path)])
+        if stdin and not (self._steps or stdin.fields):
+            name = stdin.filled({})
+            if not (os.path.exists(name) if os.path.isabs(name) else name in self._inputs):
+                raise InputError(f"its stdin, {name}, was not found")
+        scripts = [it for word in step.run if (it := self._originals.get(word)) and it.is_code]
+        texts = [it.sources.files[it.path.name][:_DECK_BYTES].decode("latin-1") for it in scripts]
+        built = Step(
+            [first, *map(self._argument, arguments)], step.once, step.ranks,
+            own_ranks("\n".join([" ".join(step.run), *(it for it in texts if "\0" not in it)])),
+            stdin, {name: self._placeholders.word(it) for name, it in step.env.items()},
+            step.abort, step.timeout,
+        )  # fmt: skip
+        if step.once and not all(it.once for it in self._steps):
+            raise InputError("a step that is run once must come before the others")
+        for field in (field for text in built.texts for field in text.fields):
+            if step.once and field.name not in self._variables:
+                raise InputError(f"it is run once for all cases, so {field.source} has no value")
+        return built
 
-    def _argument(self, word: str) -> Text | Carried:
+    def _argument(self, word: str) -> Text | Original:
         """An argument that names a listed file means the copy, and an output's file the new one."""
         flag, equals, path = word.partition("=") if word.startswith("-") else ("", "", word)
         if os.path.isabs(path) and os.path.exists(path):
@@ -197,7 +271,7 @@ class Program:
             )
             if own:
                 return Text([flag + equals + "./" * own.startswith("-") + own])
-        return self._carried.get(word) or self._placeholders.word(word)
+        return self._originals.get(word) or self._placeholders.word(word)
 
     def _scoring(self, function: Function | None) -> Score | None:
         spec, outputs = self._spec, list(self._outputs)
@@ -210,7 +284,7 @@ class Program:
         names = [
             it.name for it in parameters if it.kind in (it.POSITIONAL_OR_KEYWORD, it.KEYWORD_ONLY)
         ]
-        variables = [it for it in self._placeholders.names if it in names and it not in outputs]
+        variables = [it for it in self._variables if it in names and it not in outputs]
         every = not parameters or any(it.kind is it.VAR_KEYWORD for it in parameters)
         wanted = [name for name in names if name not in variables and name not in fixed]
         required = {it.name for it in parameters if it.default is it.empty}
@@ -237,6 +311,20 @@ class Program:
         for name in outputs:
             if (meant := mistaken_for(name)) and meant not in outputs:
                 raise InputError(f"{name!r} would only be stored; did you mean {meant!r}?")
+
+
+def _check_runnable(program: str, path: str | None) -> None:
+    """The system would say "No such file" of a script whose first line names no interpreter."""
+    if not (found := shutil.which(program, path=path)):
+        fault = "is not executable (chmod +x)" if os.path.exists(program) else "was not found"
+        raise InputError(f"the program {program!r} {fault}")
+    with suppress(OSError), open(found, "rb") as file:
+        if (line := file.readline(256)).startswith(b"#!"):
+            if line.endswith(b"\r\n"):
+                raise InputError(f"{program} {_WINDOWS}")
+            for interpreter in map(os.fsdecode, line[2:].split()[:1]):
+                if not os.path.exists(interpreter):
+                    raise InputError(f"{program} asks for {interpreter}, which was not found")
 
 
 def _parameters(found: Any) -> list[inspect.Parameter]:

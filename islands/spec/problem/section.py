@@ -19,6 +19,7 @@ from islands.problems.user.variables import Variable
 from islands.spec import limits
 from islands.spec.files.paths import absolute_paths, is_reference
 from islands.spec.problem.outputs import OutputSpec
+from islands.spec.problem.steps import Cases, StepSpec, Words
 
 IN_MEMORY = "in_memory"  # in `run.json`, {IN_MEMORY: its name} stands for a Python object
 
@@ -33,7 +34,13 @@ class ProblemSpec(Options):
         default=None,
         description="`file.py:name` of a function, a class, or a pygmo, pymoo or ioh problem",
     )
-    command: list[str] | None = Field(default=None, description="a program and its arguments")
+    command: Words | None = Field(default=None, description="a program and its arguments")
+    steps: list[StepSpec] | None = Field(
+        default=None,
+        min_length=1,
+        description="several programs that run in turn",
+    )
+    cases: Cases = Field(default={}, description="for each load case, its further placeholders")
     dim: Count | None = Field(default=None, description="the number of variables")
     bounds: Any = Field(
         default=None, description="`[low, high]` with `dim`, or a pair for each variable"
@@ -118,15 +125,6 @@ class ProblemSpec(Options):
                 given[key] = [given[key]]
         return absolute_paths(given, Path(), "problem")
 
-    @field_validator("command", mode="before")
-    @classmethod
-    def _words(cls, words: Any) -> Any:
-        if not isinstance(words, list | tuple):
-            return words
-        if not words or any("\0" in str(word) for word in words):
-            raise ValueError(f"should be a program and its arguments, got {words!r:.80}")
-        return [str(word) if type(word) in (int, float) else word for word in words]
-
     @field_validator("bounds")
     @classmethod
     def _pairs(cls, given: Any) -> list[Any]:
@@ -199,6 +197,20 @@ class ProblemSpec(Options):
                 )
         return list(given) if several else given
 
+    @property
+    def program(self) -> list[StepSpec]:
+        """Its steps; none if the objective is no external program."""
+        return self.steps or ([StepSpec(run=self.command)] if self.command else [])
+
+    @property
+    def is_program(self) -> bool:
+        return bool(self.steps or self.command)
+
+    @property
+    def ranks(self) -> int:
+        """Of its widest step."""
+        return max((step.ranks or 1 for step in self.program), default=1)
+
     def box(self) -> Floats:
         """The bounds, with a pair for each variable."""
         pairs = np.array(self.bounds)
@@ -227,7 +239,7 @@ class ProblemSpec(Options):
             for key, field in type(self).model_fields.items()
             if (value := getattr(self, key)) is not field.default
             and not _equals(value, field.default)
-        } | ({"keep": self.keep} if self.command else {})  # without it, a stored run means "failed"
+        } | ({"keep": self.keep} if self.is_program else {})  # its default has changed
 
 
 def _with_names(point: Any) -> Any:
@@ -250,7 +262,11 @@ def _stored(value: Any) -> Any:
     """`value` if JSON holds it exactly, or else a note of what it was."""
     if isinstance(value, dict) and value and all(isinstance(it, Options) for it in value.values()):
         return {name: it.model_dump(exclude_defaults=True) for name, it in value.items()}
-    if isinstance(value, list) and value and all(isinstance(it, Variable) for it in value):
+    if (
+        isinstance(value, list)
+        and value
+        and all(isinstance(it, Variable | StepSpec) for it in value)
+    ):
         return [it.model_dump(exclude_defaults=True) for it in value]
     try:
         if json.loads(json.dumps(value, allow_nan=False)) == value:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # Statuses of a `FailedTry` that never become those of a failure:
 INVALID = "invalid"  # a wrong return, which ends the run
+MACHINE = "machine"  # a fault of the machine, which does too
 INTERRUPTED = "interrupted"
 REPEATED = "repeated"  # the try was lost with its batch, and the row gets another
 
@@ -223,7 +224,7 @@ Fill = Callable[["Floats", "Floats"], Iterable[Note]]
 
 
 def ends_batch(note: Note) -> bool:
-    return isinstance(note, FailedTry) and note.status in (INVALID, INTERRUPTED)
+    return isinstance(note, FailedTry) and note.status in (INVALID, MACHINE, INTERRUPTED)
 
 
 def one_by_one(fill: Fill, x: Floats, values: Floats) -> Iterator[Note]:

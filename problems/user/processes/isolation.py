@@ -8,7 +8,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,11 @@ from islands.problems.user.calling.model import (
     again,
     one_by_one,
 )
+from islands.problems.user.programs.allotment import SHARED, Site
 from islands.problems.user.programs.case import LINKS
 from islands.problems.user.programs.links import Links, SharedCopy
-from islands.problems.user.programs.workspace import NAME, Workspace
+from islands.problems.user.programs.running import running
+from islands.problems.user.programs.workspace import NAME, WORKSPACES, Workspace
 
 _START = """import sys
 sys.path[:] = sys.argv[2:]
@@ -39,18 +41,20 @@ _CLOSING_SECONDS = 10
 class Isolation:
     """Stands in for a `Model`. The child starts on first use, and again after `close`."""
 
-    def __init__(self, model: Model, timeout: float | None, links: Links | None) -> None:
-        """A program has `links`, if only empty ones."""
+    def __init__(
+        self, model: Model, timeout: float | None, links: Links | None, site: Site | None
+    ) -> None:
+        """A program has a `site`, and `links`, if only empty ones."""
         if not hasattr(os, "fork"):
             raise InputError("timeout, isolate and command need Linux or macOS")
         self._model = model
         self._timeout = timeout
-        self._links = links
+        self._links, self._site = links, site
         self._child: _Child | None = None
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Isolation, (self._model, self._timeout, self._links)
+        return Isolation, (self._model, self._timeout, self._links, self._site)
 
     def fill(self, x: Floats, values: Floats) -> Iterator[Note]:
         if not self._model.vectorized or len(x) == 1:
@@ -73,13 +77,14 @@ class Isolation:
         with self._lock:
             if self._child is None:
                 copy = self._links.copy() if self._links else None
-                self._child = _Child(pickle.dumps(self._model), self._timeout, copy)
+                self._child = _Child(pickle.dumps(self._model), self._timeout, copy, self._site)
             child = self._child
-            connection, scratch = child.connection, child.scratch
+            connection, workspace = child.connection, child.workspace
             try:
                 child.follow_environment()
                 connection.send((x.tobytes(), x.shape, values.shape))
-                reply = connection.recv()
+                with running(workspace) if self._site else nullcontext():
+                    reply = connection.recv()
                 if isinstance(reply, RunError | KeyboardInterrupt):
                     raise reply
             except (EOFError, OSError):
@@ -88,12 +93,13 @@ class Isolation:
             except BaseException:
                 self.close()  # a later request must not get this one's reply
                 raise
+            if self._links and not (child.has_copy or self._links.are_here()):
+                self.close()  # they were edited; the next child gets them as they were, or refuses
+                return self._request(x, values)
             results, notes = reply
             if results:
                 values.data.cast("B")[:] = results
-            if self._links:
-                return _with_workspace(notes, Workspace(Path(scratch, NAME)))
-            return notes
+            return _with_workspace(notes, workspace) if self._site else notes
 
 
 def _with_workspace(notes: list[Note], workspace: Workspace) -> list[Note]:
@@ -114,10 +120,13 @@ def _with_workspace(notes: list[Note], workspace: Workspace) -> list[Note]:
 class _Child:
     """A running supervisor, which ends all that it started when its connection closes."""
 
-    def __init__(self, model: bytes, timeout: float | None, copy: SharedCopy | None) -> None:
+    def __init__(
+        self, model: bytes, timeout: float | None, copy: SharedCopy | None, site: Site | None
+    ) -> None:
         ours, theirs = socket.socketpair()
         passed = [theirs.fileno(), *([copy.lock] if copy else [])]
         self._environment = _environment()
+        scratch = (site.scratch or os.environ.get(SHARED, "")) if site else ""
         with theirs:
             process = subprocess.Popen(
                 [
@@ -130,20 +139,25 @@ class _Child:
                 ],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # stdout is for results
-                env=os.environ | {LINKS: str(copy.files) if copy else ""},
+                env=os.environ | {LINKS: str(copy.files if copy else ""), WORKSPACES: str(scratch)},
                 pass_fds=passed,
                 start_new_session=True,  # Ctrl-C is for the owner to handle
             )
         if copy:
             os.close(copy.lock)  # the child holds it from here on, and outlives a killed owner
+        self.has_copy = copy is not None
         self.connection = Connection(os.dup(ours.fileno()))
         self.end = weakref.finalize(self, _end, process, ours, os.getpid())
         try:
             self.connection.send((model, timeout))
-            self.scratch: str = self.connection.recv()
+            folder = self.connection.recv()
         except (EOFError, OSError):
             self.end()
             raise RunError("the process for evaluations did not start; see its output") from None
+        if isinstance(folder, RunError):
+            self.end()
+            raise folder
+        self.workspace = Workspace(Path(folder, NAME))
 
     def follow_environment(self) -> None:
         """Ray names each task's GPUs in the environment, and the next task's may be others."""

@@ -28,10 +28,11 @@ import psutil
 from islands.problems.errors import RunError
 from islands.problems.sources import SCRATCH, users_traceback
 from islands.problems.user.calling.model import FailedTry
-from islands.problems.user.code.commands import how_it_ended
-from islands.problems.user.programs import workspace
 from islands.problems.user.programs.case import LINKS
+from islands.problems.user.programs.disk import disk_fault
+from islands.problems.user.programs.ending import how_it_ended, terminate
 from islands.problems.user.programs.links import SharedCopy
+from islands.problems.user.programs.workspace import NAME, WORKSPACES
 
 _PR_SET_CHILD_SUBREAPER = 36
 _PULSE = 0.2  # seconds between looks at an evaluator whose pipe another process may hold open
@@ -47,13 +48,23 @@ def main(descriptor: int, lock: int | None = None) -> None:
     copy = None if lock is None else SharedCopy(Path(os.environ[LINKS]).parent, lock)
     os.set_inheritable(descriptor, False)
     owner = Connection(descriptor)
-    os.environ[SCRATCH] = scratch = tempfile.mkdtemp(prefix="islands-")
+    made = []
+    try:
+        for parent in dict.fromkeys([None, os.environ[WORKSPACES] or None]):
+            made.append(tempfile.mkdtemp(prefix="islands-", dir=parent))
+    except OSError as error:
+        owner.recv()
+        owner.send(RunError(disk_fault(parent or tempfile.gettempdir(), error.strerror)))
+        list(map(os.rmdir, made))
+        return
+    os.environ.update({SCRATCH: made[0], WORKSPACES: made[-1]})
     _adopt_orphans()
     if supervisor := os.fork():
         owner.close()
     else:
         _adopt_orphans()
     watcher = os.getpid()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})  # Ray's threads may block it
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
         if supervisor:
@@ -63,8 +74,10 @@ def main(descriptor: int, lock: int | None = None) -> None:
                 _Supervisor(owner).serve()
     finally:
         if os.getpid() == watcher:  # an evaluator also leaves this way, to run its exit handlers
-            _kill_descendants()
-            shutil.rmtree(scratch, ignore_errors=True)
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            _end_descendants()
+            for folder in made:
+                shutil.rmtree(folder, ignore_errors=True)
             if copy:
                 copy.release()
             os._exit(0)
@@ -75,7 +88,7 @@ class _Supervisor:
         self.owner = owner
         self.model, self.timeout = owner.recv()
         self.pid = 0
-        owner.send(os.environ[SCRATCH])
+        owner.send(os.environ[WORKSPACES])
 
     def serve(self) -> None:
         while True:
@@ -93,7 +106,7 @@ class _Supervisor:
         if self.pid:
             self._dismiss()
             self._kill()
-        environment |= {name: os.environ[name] for name in (SCRATCH, LINKS)}
+        environment |= {name: os.environ[name] for name in (SCRATCH, WORKSPACES, LINKS)}
         os.environ.clear()
         os.environ.update(environment)
 
@@ -145,13 +158,13 @@ class _Supervisor:
                 raise _Lost("timeout", f"no result after {timeout:g} s")
 
     def _kill(self) -> None:
+        _end_descendants()
         with suppress(OSError):
-            os.killpg(self.pid, signal.SIGKILL)
-        _kill_descendants()
+            os.killpg(self.pid, signal.SIGKILL)  # where orphans are not adopted
         self.evaluator.close()
         self.pid = 0
         for entry in os.scandir(os.environ[SCRATCH]):
-            if not entry.name.startswith(workspace.NAME):  # the owner collects those
+            if not entry.name.startswith(NAME):  # the owner collects those
                 shutil.rmtree(entry, ignore_errors=True)
 
     def _dismiss(self) -> None:
@@ -197,7 +210,8 @@ def _adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def _kill_descendants() -> None:
+def _end_descendants() -> None:
+    terminate(psutil.Process().children())
     deadline = time.monotonic() + _GRACE  # a process stuck in the kernel must not hold us up
     while time.monotonic() < deadline:
         try:

@@ -3,8 +3,8 @@ packed. Only the folders that the run may want set out."""
 
 import io
 import os
+import secrets
 import shutil
-import tempfile
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ import numpy as np
 
 from islands.problems.kernels import Floats
 from islands.problems.problem import VIOLATION, Evaluation
+from islands.problems.user.programs.keeping import KeptStep, export
 from islands.problems.user.programs.workspace import Workspace
 
 Label = TypeVar("Label")
@@ -24,6 +25,7 @@ class Artifact(NamedTuple):
     """A folder on its way to be kept."""
 
     source: str | bytes  # its path in the inbox, or a zip archive
+    steps: list[KeptStep]
     left_out: list[str]  # the files that were past the limit
 
     def move_to(self, folder: Path) -> None:
@@ -78,7 +80,7 @@ class Collector:
         artifacts = {}
         for row, workspace in left.items():
             if self.inbox and row < len(evaluation) and self._wants(evaluation, row):
-                with suppress(OSError):  # the value is worth more than its folder
+                with suppress(OSError, LookupError):  # the value is worth more than its folder
                     artifacts[row] = self._artifact(workspace, self.inbox)
             workspace.clear()
         return artifacts
@@ -93,10 +95,10 @@ class Collector:
 
     def _artifact(self, workspace: Workspace, inbox: Path) -> Artifact:
         shared = os.access(inbox, os.W_OK)  # its name is unique, so no other disk has it
-        folder = Path(tempfile.mkdtemp(dir=inbox if shared else workspace.root))
-        folder.rmdir()  # to be made again with the user's own permissions
-        left_out = workspace.export(folder, self.most_bytes)
-        return Artifact(str(folder) if shared else _packed(folder), left_out)
+        folder = (inbox if shared else workspace.root) / secrets.token_hex(8)
+        folder.mkdir()
+        steps, left_out = export(workspace, folder, self.most_bytes)
+        return Artifact(str(folder) if shared else _packed(folder), steps, left_out)
 
 
 def _packed(folder: Path) -> bytes:

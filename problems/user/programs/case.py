@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,9 @@ class Input(NamedTuple):
     text: Text | None = None
     encoding: str = "utf-8"
 
+    def suits(self, point: Point) -> bool:
+        return self.text is None or all(field.name in point for field in self.text.fields)
+
     def content(self, point: Point) -> bytes:
         if self.text is None:
             return self.data
@@ -29,7 +32,7 @@ class Input(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Case:
+class CaseFiles:
     """Every name is relative to the folder, and stays inside it."""
 
     inputs: Mapping[str, Input]
@@ -38,16 +41,20 @@ class Case:
     aliases: Mapping[str, str]  # further names of some inputs
 
     def lay_out(self, folder: Path, point: Point) -> None:
-        for name in self.folders:
+        """Without a case in the `point`, the templates that need one are left for `fill`."""
+        for name in [".", *self.folders]:
             (folder / name).mkdir(parents=True, exist_ok=True)
-        for name, it in self.inputs.items():
-            _new(folder / name).write_bytes(it.content(point))
-            (folder / name).chmod(it.mode | 0o600)
+        self.fill(folder, point, [name for name, it in self.inputs.items() if it.suits(point)])
         copy = os.environ.get(LINKS)
         for name, original in self.links.items():
             _new(folder / name).symlink_to(Path(copy, name) if copy else original)
         for alias, name in self.aliases.items():
             _new(folder / alias).symlink_to(os.path.relpath(folder / name, (folder / alias).parent))
+
+    def fill(self, folder: Path, point: Point, names: Iterable[str]) -> None:
+        for name in names:
+            _new(folder / name).write_bytes(self.inputs[name].content(point))
+            (folder / name).chmod(self.inputs[name].mode | 0o600)
 
     def name_of(self, path: str) -> str | None:
         """Where the program finds what stands for the original at `path`."""

@@ -66,9 +66,12 @@ class Links:
                 digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
         return digests
 
+    def are_here(self) -> bool:
+        return all(file.is_here() for file in self.files.values())
+
     def copy(self) -> "SharedCopy | None":
         """This machine's copy, complete; or None if it has the originals."""
-        if all(file.is_here() for file in self.files.values()):
+        if self.are_here():
             return None
         key = hashlib.sha256(repr([*self.places, *self.digests.items()]).encode()).hexdigest()
         copy = SharedCopy.hold(

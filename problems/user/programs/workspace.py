@@ -1,134 +1,134 @@
-"""Where one evaluation of a program runs, and what of it is kept.
+"""Where one evaluation of a program runs: a folder for the design, and one for each case.
 
-The evaluating process writes it, and its owner collects it, since the former may be killed.
+The evaluating process may be killed at any moment, so it logs what it does. From that log its
+owner learns which step is under way or has failed, and a retry which cases are done.
 """
 
 import json
 import os
-import re
-import shlex
+import secrets
 import shutil
-import stat
-import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from islands.problems.user.programs.outputs import tail
 
-NAME = "evaluation"  # of its folder, in the scratch folder
+WORKSPACES = "ISLANDS_WORKSPACES"  # names the folder in which they are made
+NAME = "evaluation"  # of the one under way
+DESIGN = ""  # in place of a case's name: the folder of the `once` steps, or of all without cases
 TAIL_BYTES = 2000  # of stdout and stderr, in the table of failures
-STREAM_BYTES = 2**20  # of each, in a kept folder
-FOLDER_FILES = 1000
+
+
+class Streams(NamedTuple):
+    stdin: Path
+    stdout: Path
+    stderr: Path
+
+
+@dataclass
+class Progress:
+    """Of one case."""
+
+    folder: Path
+    lines: list[tuple[str, str | None]]  # each step's command, and its own stdin
+    begun: int = 0  # steps
+    seconds: list[float] = field(default_factory=list)  # of those that have ended
+    done: bool = False
 
 
 class Workspace:
     def __init__(self, root: Path) -> None:
-        self.root = root
-        self.stdin, self.stdout = root / "stdin.json", root / "stdout.txt"
-        self.stderr, self._about = root / "stderr.txt", root / "about.json"
+        self.root, self._log = root, root / "log.jsonl"
 
-    def begin(self, words: Sequence[str], originals: Mapping[str, Path]) -> Path:
-        """Gives a new folder to run `words` in. `originals` are of the inputs that it gets."""
+    def begin(self, cases: Sequence[str], originals: Mapping[str, Path]) -> set[str]:
+        """Gives what an earlier try at this point has done. `originals` are of the inputs."""
+        done = {case for case, it in self.progress().items() if it.done}
+        if done and not done.issuperset(cases):
+            return done
         self.clear()
-        self.root.mkdir(exist_ok=True)
-        folder = tempfile.mkdtemp(dir=self.root)
-        self.stdout.touch()
-        self.stderr.touch()
-        self._about.write_text(json.dumps([folder, words, originals], default=str))
-        return Path(folder)
+        self.root.mkdir()
+        self._note("design", [DESIGN, *cases], originals)
+        return set()
 
-    def clear(self) -> None:
-        shutil.rmtree(self.root, ignore_errors=True)
+    def open(self, case: str, lines: Sequence[tuple[str, str | None]], point: Any) -> Path:
+        """Gives a folder's path that no other evaluation has had."""
+        name = f"{case or 'design'}-{secrets.token_hex(4)}"
+        self.streams(case, 0).stdin.write_text(json.dumps(point) + "\n")
+        self._note("case", case, name, lines)
+        return self.root / name
+
+    def starts(self, case: str) -> None:
+        self._note("step", case)
+
+    def ended(self, case: str, seconds: float) -> None:
+        self._note("seconds", case, seconds)
+
+    def done(self, case: str) -> None:
+        self._note("done", case)
+
+    def streams(self, case: str, step: int) -> Streams:
+        names = f"{case}.json", f"{case}.{step}.out", f"{case}.{step}.err"
+        return Streams(*(self.root / name for name in names))
+
+    def progress(self) -> dict[str, Progress]:
+        """Of the cases that have begun, in the spec's order."""
+        order, found = [], {}
+        for event, case, *rest in self._events():
+            if event == "design":
+                order = case
+            elif event == "case":
+                found[case] = Progress(self.root / rest[0], rest[1])
+            elif event == "step":
+                found[case].begun += 1
+            elif event == "seconds":
+                found[case].seconds += rest
+            else:
+                found[case].done = True
+        return {case: found[case] for case in order if case in found}
+
+    def originals(self) -> dict[str, str]:
+        return dict(self._events()[0][2])
+
+    def current(self) -> tuple[Path, Streams] | None:
+        """The folder and latest step of the first case that is not done, or else of the last."""
+        if not (begun := [it for it in self.progress().items() if it[1].begun]):
+            return None
+        case, progress = next((it for it in begun if not it[1].done), begun[-1])
+        return progress.folder, self.streams(case, progress.begun - 1)
 
     def tails(self) -> tuple[str, str]:
-        """The ends of stdout and stderr, without the scratch folder's chance name."""
-        try:
-            folder = json.loads(self._about.read_text())[0]
-            ends = [tail(it, 2 * TAIL_BYTES) for it in (self.stdout, self.stderr)]
-        except (OSError, ValueError):
+        """The ends of its stdout and stderr, without the folder's chance name."""
+        if not (current := self.current()):
             return "", ""
-        stdout, stderr = (end.replace(folder, ".").strip()[-TAIL_BYTES:] for end in ends)
+        folder, streams = current
+        ends = (tail(it, 2 * TAIL_BYTES) if it.exists() else "" for it in streams[1:])
+        stdout, stderr = (end.replace(str(folder), ".").strip()[-TAIL_BYTES:] for end in ends)
         return stdout, stderr
 
     def set_aside(self) -> "Workspace | None":
         """Move it out of the next evaluation's way. None if the program never started."""
-        if not self._about.exists():
-            return None
-        return Workspace(self.root.rename(self.root.with_name(f"{NAME}-{time.monotonic_ns()}")))
+        with suppress(OSError):
+            return Workspace(self.root.rename(self.root.with_name(f"{NAME}-{time.monotonic_ns()}")))
+        return None
 
-    def export(self, target: Path, room: int) -> list[str]:
-        """Move the smallest files to `target`, and name those left out. No link is followed."""
-        folder, words, originals = json.loads(self._about.read_text())
-        folder = self.root / os.path.basename(folder)
-        target.mkdir()
-        left_out, links, entries = [], {}, sorted(_entries(str(folder)))
-        for count, (size, name, mode) in enumerate(entries):
-            if stat.S_ISDIR(mode):
-                (target / name).mkdir(parents=True, exist_ok=True)
-            elif stat.S_ISLNK(mode):
-                links[name] = originals.get(name) or os.readlink(folder / name)
-            elif size > room or count >= FOLDER_FILES:
-                left_out.append(name)
-            else:
-                (target / name).parent.mkdir(parents=True, exist_ok=True)
-                with suppress(PermissionError):
-                    shutil.move(folder / name, target / name)
-                room -= size
-        taken, ours = {name.partition("/")[0] for _, name, _ in entries}, {}
-        for name in (self.stdin.name, self.stdout.name, self.stderr.name, "rerun.sh"):
-            ours[name] = name
-            while ours[name] in taken:
-                ours[name] = f"_{ours[name]}"
-        for stream in (self.stdin, self.stdout, self.stderr):
-            with suppress(FileNotFoundError), open(stream, "rb") as file:
-                file.seek(max(0, file.seek(0, os.SEEK_END) - STREAM_BYTES))
-                (target / ours[stream.name]).write_bytes(file.read(STREAM_BYTES))
-        script = _script(words, ours[self.stdin.name], links, left_out, originals)
-        (target / ours["rerun.sh"]).write_text(script, "utf-8", "surrogateescape")
-        (target / ours["rerun.sh"]).chmod(0o755)
-        return [name for name in left_out if name not in originals]
+    def put_back(self) -> None:
+        """For another try at its point."""
+        with suppress(OSError):
+            self.root.rename(self.root.with_name(NAME))
 
+    def clear(self) -> None:
+        shutil.rmtree(self.root, ignore_errors=True)
 
-def own_file(kept: Path, name: str) -> Path:
-    """One of ours in a kept folder. Its name has given way to the program's."""
-    found = [it for it in kept.glob(f"*{name}") if it.name.lstrip("_") == name]
-    return max(found, key=lambda it: len(it.name))
+    def _note(self, *event: Any) -> None:
+        with open(self._log, "ab", buffering=0) as log:
+            log.write(json.dumps(event, default=os.fspath).encode() + b"\n")
 
-
-def _entries(folder: str) -> Iterator[tuple[int, str, int]]:
-    """The size, name and mode of each file, link and empty folder."""
-    for parent, folders, files in os.walk(folder) if not os.path.islink(folder) else ():
-        for path in (os.path.join(parent, name) for name in folders + files):
-            with suppress(OSError):
-                found = os.lstat(path)
-                kind = stat.S_IFMT(found.st_mode)
-                if kind in (stat.S_IFREG, stat.S_IFLNK) or (
-                    kind == stat.S_IFDIR and not os.listdir(path)
-                ):
-                    yield found.st_size, os.path.relpath(path, folder), found.st_mode
-
-
-def _script(
-    words: Sequence[str],
-    stdin: str,
-    links: Mapping[str, str],
-    left_out: Sequence[str],
-    originals: Mapping[str, str],
-) -> str:
-    lines = [
-        "#!/bin/sh",
-        "# Runs this point again, in this folder.",
-        'cd "$(dirname "$0")" || exit',
-    ]
-    brought = [(name, "ln -s", target) for name, target in links.items()]
-    brought += [(name, "cp", originals[name]) for name in left_out if name in originals]
-    for name, verb, source in brought:
-        parent = os.path.dirname(name)
-        making = f"mkdir -p -- {shlex.quote(parent)} && " if parent else ""
-        bringing = f"{making}{verb} -- {shlex.join([source, name])}"
-        lines.append(f"[ -e {shlex.quote(name)} ] || {{ {bringing}; }}")
-    lost = [re.sub(r"\s", " ", name) for name in left_out if name not in originals]
-    lines += [f"# Past the limit, and not kept: {name}" for name in lost[:100]]
-    return "\n".join([*lines, f"exec {shlex.join(words)} < {stdin}", ""])
+    def _events(self) -> list[list[Any]]:
+        try:
+            return list(map(json.loads, self._log.read_text().split("\n")[:-1]))
+        except (OSError, ValueError):
+            return []

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from islands import InputError
-from islands.problems.user.code.commands import parse_result
+from islands.problems.user.programs.workflow import parse_result
 
 POINT = np.array([[1.5, -2.0]])
 
