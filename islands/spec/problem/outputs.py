@@ -2,10 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, StrictStr, field_validator, model_validator
 
+from islands.problems.fields import AnyCase, Count
 from islands.problems.options import Options
 
 
@@ -15,6 +16,11 @@ class OutputSpec(Options):
     file: str | None = None
     pattern: str | None = Field(default=None, min_length=1)
     column: StrictInt | StrictStr | None = None
+    after: str | None = Field(default=None, min_length=1)
+    rows: Count | None = None
+    reduce: Annotated[
+        Literal["first", "last", "min", "max", "absmax", "mean", "sum"] | None, AnyCase
+    ] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -22,10 +28,11 @@ class OutputSpec(Options):
             raise ValueError("has both a pattern and a column; choose one")
         if self.column == "" or (isinstance(self.column, int) and self.column < 1):
             raise ValueError(f"columns have a name, or count from 1; got {self.column!r}")
-        try:
-            re.compile(self.pattern or "")
-        except (re.error, OverflowError, RecursionError) as error:
-            raise ValueError(f"{self.pattern!r:.80} is no regular expression: {error}") from None
+        for pattern in filter(None, (self.pattern, self.after)):
+            try:
+                re.compile(pattern)
+            except (re.error, OverflowError, RecursionError) as error:
+                raise ValueError(f"{pattern!r:.80} is no regular expression: {error}") from None
         return self
 
     @field_validator("file")

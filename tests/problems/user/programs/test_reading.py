@@ -1,12 +1,16 @@
-"""Numbers and tables as simulators print them."""
+"""Numbers as simulators print them, and the keys of an output."""
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from islands.problems.user.programs.numbers import Unreadable, column, number
+from islands.problems.user.calling.model import FailedTry, PointFailed
+from islands.problems.user.programs import outputs
+from islands.problems.user.programs.numbers import number
+from islands.problems.user.programs.outputs import Output
 
 
 @pytest.mark.parametrize(
@@ -31,64 +35,87 @@ def test_a_printed_float_comes_back_exactly(value):
     assert number(repr(value)) == number(f"{value:.17E}".replace("E", "D")) == value
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "t gain\n1 0.5\n2 -1.5\n",
-        "Run 3 of 5\nNo. of rows : 2\n2\n\n"
-        "# t gain\n# 7 7\n1 0.5 # first\n\n2 -1.5\n2 rows written ok",
-        '"t","gain"\n1,0.5\n2,-1.5\n',
-        "t;Gain [dB]\n1;0,5\n2;-1,5\n",
-        "t gain\n1,0 0,5\n2,0 -1,5\n",
-        "time (s)   gain (dB)\n 1.0D+00 5.0D-01\n 2.0D+00-1.5D+00\n",
-        "t gain\ns dB\n------\n1\t5e-1\t\n\ft gain\n------\n2\t-1.5\t\n",
-        "| t | gain |\n|---|---|\n| 1 | 0.5 |\n| 2 | -1.5 |\n",
-        "**********\n* solver *\n**********\nnode gain\nin 0.5\nout -1.5\n",
-        "# t gain y\n1 (0.5 7)\n2 (-1.5 7)\n",
-        "t,gain,note\n#N/A,0.5,\n2,-1.5,\n",
-        "t gain\n1 0.5\nstep halved\n2 -1.5\n",
-    ],
-)
-@pytest.mark.parametrize("which", [2, "gain"])
-def test_a_column_is_found_under_headers_and_comments(text, which):
-    assert column(text, which) == [0.5, -1.5]
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **keys):
+        (tmp_path / "out").write_bytes(text.encode() if isinstance(text, str) else text)
+        return np.asarray(Output(**keys).read("y", tmp_path, tmp_path / "out")).tolist()
 
-
-def test_a_name_picks_its_own_table():
-    text = "t gain\n1 2\n3 4\n\nt phase\n1 5\n3 6\n"
-    assert (column(text, "gain"), column(text, "phase")) == ([2, 4], [5, 6])
+    return read
 
 
 @pytest.mark.parametrize(
-    ("text", "which"),
+    ("text", "pattern"),
     [
-        ("1 2\n2 *****\n3 4", 2),
-        ("1.0 2.0\n2.0****\n3.0 4.0", 2),
-        ("1.5\n*****\n2.5", 1),
-        ("****\n1.5\n2", 1),
+        ("E = 1.25D-03", r"E = ([-+0-9.eE]+)"),
+        ("E = 1.25e-03", r"E = ([0-9.]+)"),
+        ("E = 0.125-100", r"E = ([0-9.]+)"),
+        ("E = 1.25", r"E = (\d+)"),
+        ("E = -1.25", r"(\d+\.\d+)"),
+        ("E = 12.5", r"E.*(\d\.\d+)"),
+        ("E = 1.25e-03", r"(\d+)$"),
+        ("E = 1,234.5", r"E = ([0-9.]+)"),
+        ("E = 1,25", r"E = ([0-9.]+)"),
     ],
 )
-def test_an_overflowed_field_is_not_skipped(text, which):
-    values = column(text, which)
-    assert len(values) == 3 and sum(map(math.isnan, values)) == 1
+def test_a_match_that_cuts_a_number_short_is_an_error(read, text, pattern):
+    with pytest.raises(PointFailed, match="takes only"):
+        read(text, pattern=pattern)
 
 
 @pytest.mark.parametrize(
-    ("text", "which", "complaint"),
+    ("text", "pattern", "value"),
     [
-        ("1 2\n3 4\n5", 2, r"1 value\(s\) in line 3"),
-        ("1 2\n3 n/a\n5 6", 2, "'n/a' in column 2, line 2"),
-        ("a,b,c\n1,2,3\n4,,6", "b", "'' in column 'b', line 3"),
-        ("in 1\nout failed\nmid 2", 2, "'failed'"),
-        ('1,2,3\n"4,000.5","5,000.5",6', 2, "'5,000.5'"),
-        ("1;2\n3;4\n5;1 234,5", 2, "'1 234.5'"),
-        ("1,2\n3,4\n5,(6)", 2, r"'\(6\)'"),
-        ("1 2\n3 4", 3, "no numbers in column 3"),
-        ("t gain\n1 2", "phase", "no column 'phase'"),
-        ("the time gain\n1 2", "gain", "fits the header"),
-        ("gain gain\n1 2", "gain", "2 columns named"),
+        ("E is 1.25.", r"E is (\d+\.\d+)", 1.25),
+        ("E = 1.25eV", r"E = ([0-9.]+)", 1.25),
+        ("E......1.25", r"(\d\.\d+)", 1.25),
+        ("case-12", r"(\d+)", 12),
+        ("mode2", r"(\d+)", 2),
+        ("1.5-2.5", r"-(\S+)", 2.5),
+        ("1.0001100.250", r"(.{5})(.{8})", [1, 1100.25]),
+        ("at 3,4", r"at (\d+),(\d+)", [3, 4]),
     ],
 )
-def test_a_damaged_table_is_never_read_short(text, which, complaint):
-    with pytest.raises(Unreadable, match=complaint):
-        column(text, which)
+def test_what_only_touches_a_number_is_no_part_of_it(read, text, pattern, value):
+    assert read(text, pattern=pattern) == value
+
+
+@pytest.mark.parametrize(
+    ("reduce", "value"),
+    [("first", 2), ("last", 3), ("min", -8), ("max", 3), ("absmax", 8), ("mean", -1), ("sum", -3)],
+)
+def test_a_column_the_matches_and_a_line_are_reduced(read, reduce, value):
+    text = "y 2\ny -8\ny 3\n"
+    assert read(text, column=2, rows=3, reduce=reduce) == value
+    assert read(text, pattern=r"y (\S+)", reduce=reduce) == value
+    assert read("2 -8 3", reduce=reduce) == value
+
+
+def test_a_missing_row_fails_the_point_and_not_the_set_up(read):
+    with pytest.raises(PointFailed, match=r"has 1 row\(s\), and rows = 3") as failure:
+        read("alpha CL\n0 0.2\n", column="CL", rows=3)
+    assert not FailedTry(0, *failure.value.args).setup
+
+
+def test_after_gives_the_first_value_below_its_last_match(read):
+    text = "volume at 1\n\n 5.0\nE 1\nvolume at 2\n\n 6.0\nE 2\nE 3\n"
+    assert read(text, after="volume") == 6
+    assert read(text, after="volume", pattern=r"E (\S+)") == 2
+    assert read(text, after="volume", pattern=r"E (\S+)", rows=2) == [2, 3]
+    with pytest.raises(PointFailed, match=r"no line that matches.*regular expression"):
+        read("forces (fx,fy)\n1 2", after="forces (fx,fy)")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+@pytest.mark.parametrize("end", ["\r\n", "\r", "\r\r\n"])
+def test_encodings_and_line_ends(read, encoding, end):
+    text = "9 µ\nforces\nt y\n1 2\n3 4\n".replace("\n", end).encode(encoding)
+    assert read(text, column="y", after="forces$") == [2, 4]
+
+
+def test_a_match_is_found_however_far_from_the_end(read, monkeypatch):
+    monkeypatch.setattr(outputs, "WINDOW", 64)
+    for lead in range(0, 70, 7):
+        text = "E = 1\n" + "é\n" * lead + "E =\n 2.5\n" + "solving\n" * 100
+        assert read(text, pattern=r"E =\s+(\S+)") == read(text, after="E =") == 2.5
+        assert read(text, pattern=r"E =\s+(\S+)", rows=2) == [1, 2.5]
