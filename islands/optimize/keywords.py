@@ -26,6 +26,7 @@ _SPEC_KEYS = {
     "stall": "stop.stall",
     "seed": "seed",
     "parallel": "parallel",
+    "title": "title",
 }
 PLACEMENT = ("workers", "address", "cpus", "resources", "wait", "resume")
 
@@ -46,6 +47,7 @@ def minimize(
     stall: int | None = None,
     seed: Any = None,
     parallel: int | Literal["all"] | None = None,
+    title: str | None = None,
     set: Mapping[str, Any] | None = None,
     callback: Callable[..., object] | None = None,
     progress: bool | None = None,
@@ -62,7 +64,7 @@ def minimize(
 
     `func` is a function of one array, a class of such, a built-in problem or its name, or a pygmo,
     pymoo or ioh problem. Each key of a spec's `[problem]` is a keyword too: `dim`, `variables`,
-    `vectorized`, `constraints`, `objectives`, `maximize`, `integrality`, `x0`, `timeout` and so
+    `vectorized`, `constraints`, `objectives`, `limits`, `maximize`, `x0`, `timeout` and so
     on. `set` takes any other key, as in `{"migration.size": 3}`. The keywords of SciPy's
     `differential_evolution` are understood; `docs/python.md` says how.
 
@@ -77,8 +79,8 @@ def minimize(
     plan, callbacks = planned(dict(
         func=func, bounds=bounds, args=args, algorithm=algorithm, islands=islands,
         population=population, topology=topology, interval=interval, evals=evals, target=target,
-        seconds=seconds, stall=stall, seed=seed, parallel=parallel, set=set, callback=callback,
-        **problem,
+        seconds=seconds, stall=stall, seed=seed, parallel=parallel, title=title, set=set,
+        callback=callback, **problem,
     ), placement)  # fmt: skip
     folder = None if out is None else seen_from(home, out)
     return start(plan, folder, placement, callbacks, progress, resume=resume)

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from islands.problems.errors import InputError, look_up
-from islands.results.result import load
+from islands.results.named import by_names
+from islands.results.result import Result, load
 from islands.store.descriptions import to_json
 from islands.store.files import make_folder, read_table, replacing
 from islands.store.info import holds_study
@@ -75,7 +76,11 @@ def _readers(folder: Path) -> dict[str, Callable[[], pa.Table]]:
     if holds_study(folder):
         return {"runs": partial(read_table, folder / "runs.arrow")}
     run = load(folder)
-    return {name: partial(run.table, name) for name in run.tables}
+    return {name: partial(_named_table, run, name) for name in run.tables}
+
+
+def _named_table(run: Result, name: str) -> pa.Table:
+    return by_names(run.table(name), run.named)
 
 
 def _by_users_names(table: pa.Table) -> pa.Table:
@@ -83,7 +88,7 @@ def _by_users_names(table: pa.Table) -> pa.Table:
     if "params" not in table.column_names:
         return table
     table = table.drop_columns("x").flatten()
-    ours = {name for name in table.column_names if not name.startswith("params.")} | {""}
+    ours = {name.lower() for name in table.column_names if not name.startswith("params.")} | {""}
     short = [name.removeprefix("params.") for name in table.column_names]
     if any(name.startswith("params.") for name in short):
         return table

@@ -7,7 +7,15 @@ import numpy as np
 
 from islands.store.columns import matrix
 from islands.store.layout import KEPT
-from islands.text.words import by_coordinate, counted, duration, exact, per_second, short_name
+from islands.text.words import (
+    by_coordinate,
+    counted,
+    duration,
+    exact,
+    one_line,
+    per_second,
+    short_name,
+)
 
 VALUES_SHOWN = 8
 NAMES_SHOWN = 24
@@ -23,6 +31,7 @@ def overview(result: Any) -> dict[str, str]:
     place += f", {result.busy:.0%} busy" if result.workers and result.busy is not None else ""
     rate = result.evals / max(result.search_seconds, 1e-9)
     lines = {
+        **({"title": one_line(result.title)} if result.spec.get("title") else {}),
         "problem": f"{problem.get('name')}, {counted(problem.get('dim', 0), 'variable')}",
         "islands": f"{mix}; seed {result.seed}",
         "status": f"{result.status}: {result.message.splitlines()[0]}",
@@ -59,15 +68,41 @@ def _answer(result: Any) -> dict[str, str]:
     if result.f is None:
         return {"best": "none yet"}
     warning = "" if result.feasible else f"  INFEASIBLE: violation {result.violation:.6g}"
+    names = result.named.objectives if result.named else ()
+    labels = [f"{name} = " for name in names] or [""] * result.best["f"].type.list_size
     if isinstance(result.f, float):
-        lines = {"best": exact(result.f) + uncertainty(result) + warning, "at": _variables(result)}
-        outputs = _point({key: it for key, it in result.outputs.items() if key != "residuals"})
-        return lines | ({"outputs": outputs} if outputs else {})
+        best = labels[0] + exact(result.f) + uncertainty(result) + warning
+        limits, shown = result.limits, {name.casefold() for name in (*names, *result.limits)}
+        lines = {"best": best, "at": _variables(result), "limits": limit_lines(limits)}
+        lines["outputs"] = _point({
+            key: it for key, it in result.outputs.items()
+            if key != "residuals" and (key.casefold() not in shown or isinstance(it, dict | list))
+        })  # fmt: skip
+        return {label: text for label, text in lines.items() if text}
     front = matrix(result.best["f"])
     spans = [
-        f"{low:.6g} to {high:.6g}" for low, high in zip(front.min(0), front.max(0), strict=True)
+        f"{label}{low:.6g} to {high:.6g}"
+        for label, low, high in zip(labels, front.min(0), front.max(0), strict=True)
     ]
-    return {"front": counted(len(front), "point") + warning, "ranges": ", ".join(spans)}
+    lines = {"front": counted(len(front), "point") + warning, "ranges": ", ".join(spans)}
+    tightest = {
+        name: min((it[name] for it in result.limits), key=lambda it: it["margin"])
+        for name in result.limits[0]
+    }
+    return lines | ({"limits": limit_lines(tightest)} if tightest else {})
+
+
+def limit_lines(limits: dict[str, Any]) -> str:
+    """One for each of `Result.limits`."""
+    lines = []
+    for name, it in limits.items():
+        bounds = ", ".join(f"{key} {it[key]:.7g}" for key in ("min", "max") if it[key] is not None)
+        case = "" if it["case"] is None else f" in {it['case']}"
+        state = f"margin {it['margin']:.3g}" + ", active" * it["active"]
+        state = f"VIOLATED by {-it['margin']:.3g}" if it["margin"] < 0 else state
+        told = f"= {it['value']:.7g}{case} ({bounds}; {state})"
+        lines.append(f"{name} {f'was not computed ({bounds})' if np.isnan(it['value']) else told}")
+    return "\n".join(lines)
 
 
 def _variables(result: Any) -> str:
@@ -85,11 +120,13 @@ def _variables(result: Any) -> str:
     return "\n".join(lines[:NAMES_SHOWN] + ["..."] * (len(lines) > NAMES_SHOWN))
 
 
-def _point(value: Any) -> str:
+def _point(value: Any, inner: bool = False) -> str:
     if isinstance(value, dict):
-        named = [f"{name} = {_point(item)}" for name, item in list(value.items())[:NAMES_SHOWN]]
-        return "\n".join(named + ["..."] * (len(value) > NAMES_SHOWN))
+        items = list(value.items())[:NAMES_SHOWN]
+        named = [f"{name} = {_point(item, inner=True)}" for name, item in items]
+        named += ["..."] * (len(value) > NAMES_SHOWN)
+        return f"{{{', '.join(named)}}}" if inner else "\n".join(named)
     if isinstance(value, list | tuple | np.ndarray):
-        shown = [_point(item) for item in value[:VALUES_SHOWN]]
+        shown = [_point(item, inner=True) for item in value[:VALUES_SHOWN]]
         return f"[{', '.join(shown + ['...'] * (len(value) > VALUES_SHOWN))}]"
     return f"{value:.7g}" if isinstance(value, float) else repr(value)

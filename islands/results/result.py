@@ -13,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from islands.problems.errors import InputError, unknown
+from islands.problems.user.calling.named import NamedResults
+from islands.results.named import standings
 from islands.results.overview import overview
 from islands.results.scipy_view import ScipyView
 from islands.results.unfinished import under_way
@@ -21,6 +23,7 @@ from islands.store import columns
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
 from islands.store.streams import snapshot
+from islands.text.words import short_name
 
 MANY_FAILURES = 0.05  # of the evaluations
 _REASONS = {
@@ -125,6 +128,22 @@ class Result(ScipyView):
         return found if self.best["f"].type.list_size > 1 else (found or [{}])[0]
 
     @property
+    def title(self) -> str:
+        """The spec's, or else the problem's name."""
+        return self.spec.get("title") or short_name(str(self.info["problem"].get("name")))
+
+    @cached_property
+    def named(self) -> NamedResults | None:
+        stored = self.info["problem"].get("named")
+        return NamedResults.from_json(stored) if stored else None
+
+    @cached_property
+    def limits(self) -> Any:
+        """By name, each limit's `value`, `margin` and `active`; a list of such for a front."""
+        found = standings(self)
+        return found if self.best["f"].type.list_size > 1 else (found or [{}])[0]
+
+    @property
     def stderr(self) -> Any:
         """Of a fit, for each of `x`. NaN where `remarks` says why there is none."""
         return self._of_fit("stderr")
@@ -165,6 +184,8 @@ class Result(ScipyView):
         """What `--json` prints."""
         names = "status stopped_by message evals x f params feasible violation failures retries"
         names += " outputs remarks" + " stderr correlation" * ("fit" in self.info)
+        names += " limits" * ("limits" in self.spec.get("problem", {}))
+        names += " title" * ("title" in self.spec)
         names += " f_error" * ("f_error" in self.info)
         names += " seed workers busy search_seconds out"
         return {name: getattr(self, name) for name in names.split()}

@@ -36,13 +36,17 @@ class ScipyView:
 
     @property
     def constr(self: Any) -> list[Floats]:
-        """One array: by how much the answer misses each inequality, and then each equality."""
+        """One array: by how much the answer misses each inequality, limit and equality."""
         if "constraints" not in self.best.column_names or not len(self.best):
             return []
         values = matrix(self.best["constraints"])
         equalities = slice(self.info["problem"].get("inequalities", values.shape[1]), None)
         values[:, equalities] = np.abs(values[:, equalities])
-        return [np.maximum(values.max(axis=0), 0)]
+        misses = np.maximum(values.max(axis=0), 0)
+        if self.named and self.named.limits:
+            limits = [np.fmax(-it, 0).max() for it in self.named.margins(values).values()]
+            misses = np.insert(self.named.own(misses), self.named.first, limits)
+        return [misses]
 
     @property
     def maxcv(self) -> float:

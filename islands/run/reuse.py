@@ -11,6 +11,7 @@ from islands.algorithms.core.archive import Reused
 from islands.algorithms.core.solutions import Solutions
 from islands.problems.errors import InputError
 from islands.problems.problem import VIOLATION, CompiledProblem, Problem, total_violations
+from islands.results.named import by_names
 from islands.results.result import Result, load
 from islands.spec.files.tables import Sheet, from_arrow, read_sheet
 from islands.spec.files.text import legible
@@ -106,4 +107,5 @@ def _of_a_run(run: Result, where: str) -> pa.Table:
     names = ["best", "reused", "evaluations", "population"]  # those with the most outputs first
     tables = [run.table(name) for name in names if name in run.tables]
     tables = [it.select([name for name in _COLUMNS if name in it.column_names]) for it in tables]
+    tables = [by_names(it, run.named, limits=False) for it in tables]  # those may have changed
     return pa.concat_tables(tables, promote_options="default")

@@ -106,6 +106,7 @@ class Record(Options):
 class Spec(Options):
     """A run. Sections may be given as dictionaries: `Spec(problem={"name": "sphere"})`."""
 
+    title: str | None = Field(default=None, description="names the run in summaries and reports")
     seed: Whole | None = Field(default=None, description="drawn and recorded when left out")
     parallel: int | Literal["all"] | None = Field(
         default=None, description="how many evaluations the search keeps under way"

@@ -19,6 +19,7 @@ from islands.engine.history import Epoch
 from islands.engine.outputs import PointOutputs
 from islands.engine.trials import Finished, Trials, as_row
 from islands.problems.errors import InputError
+from islands.problems.user.calling.named import names_of
 from islands.spec.plan import Plan
 from islands.store import columns
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
@@ -77,6 +78,7 @@ class Writer:
                 "tolerance": problem.space.tolerance,
                 "signs": problem.signs.tolist(),
                 "minimum": problem.minimum,
+                **({"named": named.as_json()} if (named := names_of(problem)) else {}),
             },
             "digests": digests(problem),
             "islands": algorithms,

@@ -33,6 +33,7 @@ from islands.problems.user.calling.model import (
     RowWorkspace,
     ends_batch,
 )
+from islands.problems.user.calling.named import NamedResults
 from islands.problems.user.code.functions import Function
 from islands.problems.user.code.jitted import NumbaModel
 from islands.problems.user.encoding import Encoding
@@ -87,6 +88,7 @@ class UserProblem(Problem):
     links: Links | None = None  # of a program, like the next two
     collector: Collector | None = None
     site: Site | None = None
+    named: NamedResults | None = None
 
     def __post_init__(self) -> None:
         self.vectorized, self.always_slow = self.model.vectorized, self.collector is not None

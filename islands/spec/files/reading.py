@@ -13,7 +13,7 @@ from islands.spec.errors import about
 from islands.spec.files.paths import absolute_paths
 from islands.spec.files.text import NOT_UTF8, UNDECODED, decode, legible, read_bytes
 
-_VERBATIM = ("args", "options", "x0", "variables")  # tables whose keys a user chose
+_VERBATIM = ("args", "options", "x0", "variables", "limits")  # tables whose keys a user chose
 _NAMED_LEVELS = re.compile(r"\.study\.vary\.(?!(?:problem|islands|migration|stop|record)$)[^.]+")
 _DATA = re.compile(r"\b(?:args|x0|choices|command|(?:problem|migration)\.options)\b")
 _KEY = r"""(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')"""

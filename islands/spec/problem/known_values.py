@@ -12,10 +12,12 @@ import numpy as np
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
 from islands.problems.problem import Problem, total_violations
+from islands.problems.user.calling.named import NO_NAMES, names_of
 from islands.problems.user.encoding import Encoding
 from islands.spec.files.numbers import decimal_mark, plain_numbers, readings
 from islands.spec.files.tables import Sheet
 from islands.spec.files.text import folded
+from islands.spec.problem.named_values import named_values
 from islands.spec.problem.warm_start import PointReader
 from islands.text.words import counted
 
@@ -36,13 +38,15 @@ def known_values(sheet: Sheet, problem: Problem, encoding: Encoding, where: str)
     if not sheet.rows:
         raise InputError("it holds no points")
     space, results = problem.space, _Results(sheet, encoding)
-    values = np.zeros((len(sheet.rows), space.width))
-    values[:, : space.objectives] = results.take(["f"], space.objectives) * problem.signs
-    values[:, space.objectives : -2] = results.take(
-        ["constraints", "equalities"], space.constraints
-    )
+    outputs, named = results.outputs(), names_of(problem) or NO_NAMES
+    f, limits = named_values(named, problem.signs, outputs, results.column)
+    f = results.take(["f"], space.objectives) if f is None else f
+    own = results.take(["constraints", "equalities"], space.constraints - limits.shape[1])
+    ends = np.zeros((len(f), 2))
+    parts = f * problem.signs, own[:, : named.first], limits, own[:, named.first :], ends
+    values = np.hstack(parts)
     total_violations(values, space.objectives, space.inequalities, space.tolerance)
-    outputs, valued = results.outputs(), values[:, -2] < np.inf
+    valued = values[:, -2] < np.inf
     if not valued.any():
         raise InputError("none of its points has a value")
 
@@ -79,6 +83,13 @@ class _Results:
         numbers = [self._numbers(title, cells) for title, cells in found]
         return np.array(numbers).reshape(count, len(self._sheet.rows)).T
 
+    def column(self, name: str) -> Floats | None:
+        """Several, if they are numbered. `f` stays, as it may be wanted again."""
+        titles = dict(self._titles)
+        found = [self._numbers(*it) for it in self._columns(folded(name))]
+        self._titles = titles if name == "f" else self._titles
+        return np.column_stack(found) if found else None
+
     def outputs(self) -> list[dict[str, Any] | None]:
         """From a run's column of JSON, or the columns `outputs.NAME` of an export."""
         found: list[dict[str, Any]] = [{} for _ in self._sheet.rows]
@@ -110,7 +121,7 @@ class _Results:
         numbered = sorted(
             (int(match[1]), place)
             for place, title in self._titles.items()
-            if (match := re.fullmatch(rf"{name}[_. \[]?([0-9]{{1,9}})\]?", title))
+            if (match := re.fullmatch(rf"{re.escape(name)}[_. \[]?([0-9]{{1,9}})\]?", title))
             and title not in self._variables
         )
         found: list[tuple[str, Sequence[Any]]] = []

@@ -1,6 +1,5 @@
 """A user's own problem, put together from its functions, variables and rules for failures."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from islands.problems import opened
 from islands.problems.errors import InputError, RunError, look_up
 from islands.problems.problem import Space
 from islands.problems.sources import FileObject
-from islands.problems.user.calling.model import Code, Gate, Model, Part
+from islands.problems.user.calling.model import Code, Model, Part
 from islands.problems.user.calling.returns import KEYS, ResultColumns
 from islands.problems.user.code.constraints import (
     KINDS,
@@ -32,7 +31,8 @@ from islands.problems.user.programs.artifacts import Collector
 from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.files.text import read_bytes
-from islands.spec.problem import case_files
+from islands.spec.problem import case_files, columns
+from islands.spec.problem.columns import Shape
 from islands.spec.problem.program import Program
 from islands.spec.problem.section import ProblemSpec
 
@@ -58,16 +58,19 @@ class Builder:
     def problem(self) -> UserProblem:
         objective = self._objective()
         spec = self.spec
-        shapes = [(objective, "f", {"f": spec.objectives} | self._declared)]
+        own = {"f": spec.objective_count} | self._declared
+        shapes: list[Shape] = [(objective, "f", own)]
         for kind in KINDS:
-            given = getattr(spec, kind)
-            if type(given) is int and given >= 0:
-                shapes[0][2][kind] = given
-            elif given is not None:
-                for item in given if isinstance(given, list | tuple) else [given]:
-                    with about(f"problem.{kind}"):
+            for item in spec.listed(kind):
+                with about(f"problem.{kind}"):
+                    if type(item) is int and item >= 0:
+                        own[kind] = item * (1 if spec.function else len(spec.cases) or 1)
+                    else:
                         shapes.append(self._constraint(item, kind))
         totals = [sum(counts.get(key, 0) for _, _, counts in shapes) for key in KEYS]
+        lengths = self._program.lengths() if self._program else {}
+        named = columns.named_results(spec, totals[1], len(self.encoding.lower), lengths)
+        totals[1] += len(named.columns)
         if sum(totals) > limits.RESULTS:
             raise InputError(
                 f"problem: {sum(totals):,} objectives and constraints are more than "
@@ -79,14 +82,18 @@ class Builder:
             inequalities, equalities, spec.tolerance, encoding.discrete, encoding.levels,
             residuals=spec.residuals, noisy=spec.noisy,
         )  # fmt: skip
-        parts = _laid_out(shapes, space)
         maximize = _for_each(spec.maximize, objectives, "maximize", "objectives")
+        parts = columns.laid_out(shapes, space)
+        if named.objectives or named.limits or spec.cases:
+            parts[0] = columns.with_names(parts[0], named, maximize)
         if spec.constraints_first:
-            parts = _objective_last(parts, space, maximize)
+            parts = columns.objective_last(parts, space, maximize, named)
         per_point = not (spec.vectorized or encoding.named)
         kind_of_model = NumbaModel if per_point and all(map(NumbaModel.suits, parts)) else Model
         if spec.residuals and (objectives > 1 or any(maximize)):
             raise InputError("problem.residuals: a sum of squares is one objective, and minimised")
+        if spec.residuals and named.objectives:
+            raise InputError("problem.objectives: a fit takes no name; it has `residuals`")
         if spec.isolate or spec.timeout:
             pack(parts)  # refuse now what cannot reach the child process
         model = kind_of_model(parts, encoding, spec.vectorized)
@@ -96,6 +103,7 @@ class Builder:
         problem = UserProblem(
             objective.name, space, model, maximize, self.policy, links, collector, site
         )
+        problem.named = named if named.objectives or named.limits else None
         problem.warnings = [*self._warnings, *(program.warnings() if program else ())]
         return problem
 
@@ -171,8 +179,9 @@ class Builder:
             raise InputError(f"problem.args: {name} takes none")
         for key in ("objectives", *KINDS):
             count = settings.get(key, int(key == "objectives"))
-            if key in given and type(stated := getattr(spec, key)) is int and stated != count:
-                raise InputError(f"problem.{key}: is {stated}, but {name} gives {count}")
+            for stated in spec.listed(key) if key in KINDS else [spec.objective_count]:
+                if key in given and type(stated) is int and stated != count:
+                    raise InputError(f"problem.{key}: is {stated}, but {name} gives {count}")
         self._declared = {kind: settings.pop(kind, 0) for kind in KINDS}
         dim = len(settings["bounds"]) if "bounds" in settings else spec.dim
         if spec.dim not in (None, dim):
@@ -218,7 +227,7 @@ class Builder:
         function.check(names)
         return function
 
-    def _constraint(self, given: Any, kind: str) -> tuple[Code, str, dict[str, int]]:
+    def _constraint(self, given: Any, kind: str) -> Shape:
         spec, count = self.spec, None
         code: Code
         if isinstance(given, Mapping) and "fun" in given:
@@ -282,41 +291,3 @@ def _for_each(given: bool | list[bool], count: int, key: str, things: str) -> li
     if len(given) not in (1, count):
         raise InputError(f"problem.{key}: has {len(given)} values for {count} {things}")
     return given * (count // len(given))
-
-
-def _laid_out(shapes: list[tuple[Code, str, dict[str, int]]], space: Space) -> list[Part]:
-    """Give each piece of code its columns: objectives, then inequalities, then equalities."""
-    starts = (0, space.objectives, space.objectives + space.inequalities)
-    free = dict(zip(KEYS, starts, strict=True))
-    tolerance = None if space.constraints else space.tolerance
-    parts = []
-    for code, bare, counts in shapes:
-        columns = {}
-        for key, count in counts.items():
-            if count:
-                columns[key] = range(free[key], free[key] + count)
-                free[key] += count
-        if columns:
-            parts.append(
-                Part(code, ResultColumns(bare, columns, tolerance, space.residuals and bare == "f"))
-            )
-    return parts
-
-
-def _objective_last(parts: list[Part], space: Space, maximize: list[bool]) -> list[Part]:
-    objective, *constraints = parts
-    if len(objective.layout.columns) > 1:
-        raise InputError(
-            f"problem.constraints_first: {objective.code.name} gives constraints itself; "
-            "they need functions of their own"
-        )
-    if not constraints:
-        return parts
-    first, second = space.objectives, space.objectives + space.inequalities
-    gate = Gate(
-        slice(first, second),
-        slice(second, second + space.equalities),
-        space.tolerance,
-        [-math.inf if flipped else math.inf for flipped in maximize],
-    )
-    return [*constraints, replace(objective, gate=gate)]

@@ -3,6 +3,7 @@
 import codecs
 import inspect
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -14,6 +15,7 @@ import numpy as np
 
 from islands.problems.errors import InputError, unknown
 from islands.problems.user.calling.further import RESIDUALS, mistaken_for
+from islands.problems.user.calling.named import key_of
 from islands.problems.user.code.commands import Command, Score
 from islands.problems.user.code.functions import Function
 from islands.problems.user.encoding import Encoding
@@ -34,6 +36,8 @@ from islands.spec.problem.steps import CASE, StepSpec, own_ranks
 
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _WINDOWS = "has Windows line ends, which a shell takes for part of each line; convert it (dos2unix)"
+_STARTERS = {"mpirun", "mpiexec", "srun", "env", "nice", "time", "timeout", "taskset", "xvfb-run"}
+_PLAIN = re.compile(r"(?![-+\d.e]+$)\w[\w.+-]*")  # no flag, number or placeholder
 _DECK_BYTES = 2**20  # a larger one of `files` is not searched for placeholders
 
 
@@ -80,8 +84,6 @@ class Program:
 
     def command(self) -> Command:
         spec = self._spec
-        telling = [word for word in self._given[-1].run if not word.startswith(("-", "{"))]
-        name = " ".join(map(os.path.basename, telling[:2]))[:60]
         digests = self._case.digests() | self.links.digests
         for word, original in self._originals.items():  # other arguments may name outputs
             known = word == self._given[0].run[0] or original.path.suffix.lower() in SCRIPTS
@@ -89,7 +91,13 @@ class Program:
                 digests |= original.sources.digests()
         files, retried = self._with_modules(), spec.retries > 0
         workflow = Workflow(self._steps, self._cases, files, self._outputs, retried)
+        name = _name(self._given[-1].run)
         return Command(name, workflow, self._named, self._score, digests, self.site)
+
+    def lengths(self) -> dict[str, int]:
+        """How many numbers each output has in all cases, as far as its entry tells."""
+        cases = len(self._cases) or 1
+        return {name: it.length * cases for name, it in self._outputs.items() if it.length}
 
     def warnings(self) -> Iterator[str]:
         unused, placeholders = self._unused, self._placeholders
@@ -303,14 +311,36 @@ class Program:
         spec = self._spec
         if not outputs:
             return
-        if "f" not in outputs and not (spec.residuals and RESIDUALS in outputs):
-            raise InputError("call the one to optimise f, or name a function that scores them")
+        named = []
+        for key, names in (("objectives", spec.objective_names), ("limits", spec.limits)):
+            named += [key_of(name, self._outputs) for name in names]
+            for name in (it for it in names if key_of(it, self._outputs) is None):
+                raise InputError(f"problem.{key} names an {unknown('output', name, outputs)}")
+        fitted = spec.residuals and RESIDUALS in outputs
+        if not (spec.objective_names or "f" in outputs or fitted):
+            raise InputError(
+                "call the one to optimise f, name it in problem.objectives, "
+                "or name a function that scores them"
+            )
         for kind in ("constraints", "equalities"):
-            if type(getattr(spec, kind)) is int and getattr(spec, kind) and kind not in outputs:
+            if any(type(it) is int and it for it in spec.listed(kind)) and kind not in outputs:
                 raise InputError(f"none is called {kind}, although problem.{kind} counts some")
         for name in outputs:
-            if (meant := mistaken_for(name)) and meant not in outputs:
+            if (meant := mistaken_for(name)) and meant not in outputs and name not in named:
                 raise InputError(f"{name!r} would only be stored; did you mean {meant!r}?")
+
+
+def _name(words: list[str]) -> str:
+    """The program and its first plain argument, without what only starts it."""
+    while os.path.basename(words[0]).partition(".")[0] in _STARTERS:
+        started = [j for j, word in enumerate(words) if j and shutil.which(word)]
+        if not started:
+            break
+        words = words[started[0] :]
+    plain = [it for it in map(os.path.basename, words[1:]) if _PLAIN.fullmatch(it)]
+    if "-c" in words[1:2]:  # a script follows
+        plain = []
+    return " ".join([os.path.basename(words[0]), *plain[:1]])[:60]
 
 
 def _check_runnable(program: str, path: str | None) -> None:

@@ -18,6 +18,7 @@ from islands.problems.problem import Problem
 from islands.problems.user.variables import Variable
 from islands.spec import limits
 from islands.spec.files.paths import absolute_paths, is_reference
+from islands.spec.problem.limit import LimitSpec
 from islands.spec.problem.outputs import OutputSpec
 from islands.spec.problem.steps import Cases, StepSpec, Words
 
@@ -75,8 +76,11 @@ class ProblemSpec(Options):
         default="best", description="which of a program's folders are kept under the run"
     )
     keep_bytes: Count = Field(default=2**24, description="the size of one kept folder")
-    objectives: Count = Field(
-        default=1, le=limits.RESULTS, description="how many values are optimised"
+    objectives: Any = Field(
+        default=1, description="the name of the result to optimise, several, or how many `f` holds"
+    )
+    limits: dict[str, LimitSpec] = Field(
+        default={}, description="for a result's name, its `min`, its `max` or both"
     )
     maximize: Any = Field(
         default=False, description="true for all objectives, or a list with one for each"
@@ -124,6 +128,19 @@ class ProblemSpec(Options):
             if isinstance(given.get(key), str | Path):
                 given[key] = [given[key]]
         return absolute_paths(given, Path(), "problem")
+
+    @field_validator("objectives")
+    @classmethod
+    def _count_or_names(cls, given: Any) -> int | list[str]:
+        if isinstance(given, str) and not re.fullmatch(r"[-+\d.,\s]*(?:(?<=\d)[eE]\d+)?", given):
+            given = [given]
+        if not isinstance(given, list | tuple):
+            return TypeAdapter(Annotated[Count, Field(le=limits.RESULTS)]).validate_python(given)
+        if not given or not all(isinstance(it, str) and it for it in given):
+            raise ValueError(f"should be a number, a name or a list of names, got {given!r:.80}")
+        if len(set(given)) < len(given):
+            raise ValueError(f"names a result twice: {given!r:.80}")
+        return list(given)
 
     @field_validator("bounds")
     @classmethod
@@ -210,6 +227,22 @@ class ProblemSpec(Options):
     def ranks(self) -> int:
         """Of its widest step."""
         return max((step.ranks or 1 for step in self.program), default=1)
+
+    @property
+    def objective_names(self) -> list[str]:
+        return self.objectives if isinstance(self.objectives, list) else []
+
+    @property
+    def objective_count(self) -> int:
+        return len(self.objective_names) or self.objectives
+
+    def listed(self, kind: str) -> list[Any]:
+        """The functions of `constraints` or `equalities`, and how many the objective gives."""
+        given = getattr(self, kind)
+        items = list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+        if sum(type(it) is int for it in items) > 1:
+            raise InputError(f"problem.{kind}: one number counts all that the objective gives")
+        return items
 
     def box(self) -> Floats:
         """The bounds, with a pair for each variable."""

@@ -79,13 +79,14 @@ class Gate(NamedTuple):
     inequalities: slice
     equalities: slice
     tolerance: float
-    worst: list[float]  # what stands for each objective there
+    columns: list[int]  # the objectives and inequalities that it would have filled
+    stand_ins: list[float]
 
     def admit(self, values: Floats) -> Bools:
-        """Say which rows are feasible, and give the others their objectives."""
+        """Say which rows are feasible, and give the others stand-ins for its results."""
         feasible: Any = (values[:, self.inequalities] <= 0).all(axis=1)
         feasible &= (np.abs(values[:, self.equalities]) <= self.tolerance).all(axis=1)
-        values[~feasible, : len(self.worst)] = self.worst
+        values[np.ix_(~feasible, self.columns)] = self.stand_ins
         return feasible
 
 
@@ -104,7 +105,7 @@ class Model:
         self.encoding = encoding
         self.vectorized = vectorized
         counts = [len(columns) for part in parts for columns in part.layout.columns.values()]
-        self._one_number = counts == [1] and not parts[0].layout.residuals
+        self._one_number = counts == [1] and parts[0].layout.plain
         # In a square batch, rows cannot be told from columns, so such batches are cut.
         self._square = {*counts, len(encoding.lower)} - {1}
         self._square_results = set(counts) - {1}

@@ -48,14 +48,14 @@ class ResultColumns:
         outputs = None
         if type(result) is Scored:
             own = self.write_point(result.result, row) or {}
-            return {key: _output(key, it) for key, it in result.outputs.items()} | own
+            return {key: output(key, it) for key, it in result.outputs.items()} | own
         if isinstance(result, dict):
             given, further = self._by_key(result)
             if further:
-                outputs = {key: _output(key, it) for key, it in further.items()}
+                outputs = {key: output(key, it) for key, it in further.items()}
         elif len(self.columns) > 1:
             given = self._split(result)
-        elif self._plain and _write_plain(result, row, self.columns[self.key]):
+        elif self.plain and _write_plain(result, row, self.columns[self.key]):
             return None
         else:
             given = {self.key: result}
@@ -85,7 +85,7 @@ class ResultColumns:
         outputs: dict[str, list[Any]] = {}
         if isinstance(result, dict):
             given, further = self._by_key(result)
-            outputs = {key: _output_rows(key, it, rows) for key, it in further.items()}
+            outputs = {key: output_rows(key, it, rows) for key, it in further.items()}
         elif len(self.columns) == 1:
             given = {self.key: result}
         else:
@@ -111,13 +111,14 @@ class ResultColumns:
         return [dict(zip(outputs, it, strict=True)) for it in zip(*outputs.values(), strict=True)]
 
     @cached_property
-    def _plain(self) -> bool:
+    def plain(self) -> bool:
+        """Is a bare number or vector all that it takes to fill the columns of `key`?"""
         return self.key in self.columns and not self.residuals
 
     @cached_property
     def _lone_column(self) -> int | None:
         columns = self.columns.get(self.key, ())
-        return columns[0] if self._plain and len(columns) == len(self.columns) == 1 else None
+        return columns[0] if self.plain and len(columns) == len(self.columns) == 1 else None
 
     def _by_key(self, result: dict[str, Any]) -> tuple[dict[str, Any], Outputs]:
         """The parts that fill columns, and the further outputs."""
@@ -178,7 +179,7 @@ class ResultColumns:
         return text
 
 
-def _output(key: str, value: Any) -> Any:
+def output(key: str, value: Any) -> Any:
     try:
         return as_json(value)
     except (TypeError, ValueError, RecursionError):
@@ -188,10 +189,10 @@ def _output(key: str, value: Any) -> Any:
         ) from None
 
 
-def _output_rows(key: str, values: Any, rows: int) -> list[Any]:
+def output_rows(key: str, values: Any, rows: int) -> list[Any]:
     if isinstance(values, str | dict) or not np.iterable(values):
-        return [_output(key, values)] * rows
-    if len(found := [_output(key, value) for value in values]) != rows:
+        return [output(key, values)] * rows
+    if len(found := [output(key, value) for value in values]) != rows:
         raise WrongReturn(f"returned {shown(values)} as {key!r}; expected {rows} row(s)")
     return found
 

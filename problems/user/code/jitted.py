@@ -36,7 +36,7 @@ class NumbaModel(Model):
             and isinstance(code.args, list | tuple)
             and len(part.layout.columns) == 1
             and part.gate is None
-            and not part.layout.residuals
+            and part.layout.plain
         )
 
     @cached_property

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from islands.problems.user.calling.model import PointFailed
 from islands.problems.user.programs.allotment import Allotment
 from islands.problems.user.programs.case import CaseFiles
-from islands.problems.user.programs.originals import Original
 from islands.problems.user.programs.numbers import numbers_in
+from islands.problems.user.programs.originals import Original
 from islands.problems.user.programs.outputs import Output, last_line, tail, unread
 from islands.problems.user.programs.placeholders import Point
 from islands.problems.user.programs.step import Step
