@@ -2,10 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := islands algorithms problems cli
-SLURM := slurmctld slurmd slurm-client munge
+SLURM := slurmctld slurmd slurm-client munge gcc openmpi-bin libopenmpi-dev mpich libmpich-dev
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: run test bench scaling chaos faults fits papers quality wide topologies slurm autoscaler clean
+.PHONY: run test bench scaling chaos faults fits papers quality wide topologies slurm autoscaler solvers clean
 
 run: .venv/.installed
 	$(BIN)/islands launch examples/main.toml --workers 2 $(ARGS)
@@ -25,13 +25,15 @@ scaling chaos faults fits papers quality wide topologies: .venv/.installed-dev
 
 quality wide: .venv/.installed-model-peers
 
-# Both need root, as they run in network namespaces with no route out.
-slurm autoscaler: .venv/.installed
-	@for program in ip $(if $(filter slurm,$@),slurmctld slurmd sbatch munged); do \
-	  command -v $$program >/dev/null || { apt-get update -qq && apt-get install -y -qq \
-	    --no-install-recommends iproute2 $(if $(filter slurm,$@),$(SLURM)); } || exit; \
-	done
+# These need root, as they run in network namespaces with no route out.
+slurm autoscaler solvers: .venv/.installed
+	@dpkg -s $(PACKAGES) >/dev/null 2>&1 || \
+	  { apt-get update -qq && apt-get install -y -qq --no-install-recommends $(PACKAGES); }
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+slurm: PACKAGES := iproute2 $(SLURM)
+autoscaler: PACKAGES := iproute2
+solvers: PACKAGES := iproute2 calculix-ccx lammps openmpi-bin
 
 # Removes bytecode and compiled kernels.
 clean:

@@ -3,13 +3,21 @@
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
 from islands.cli.console import printable, say
+from islands.cluster.process import Threads
+from islands.cluster.programs import place
+from islands.cluster.request import Placement
+from islands.executors.jobs import run_jobs
 from islands.problems.errors import RunError
+from islands.problems.kernels import Floats
 from islands.problems.problem import Evaluation, Failure, Problem
 from islands.problems.user.calling.further import RESIDUALS
 from islands.problems.user.problem import UserProblem
@@ -24,23 +32,25 @@ VALUES_SHOWN = 6
 _INDENT = 13
 
 
-def try_one_point(plan: Plan) -> None:
+def try_one_point(plan: Plan, placement: Placement) -> None:
     """Raises `RunError` if the point gets no value."""
-    problem = _forgiving(plan.problem)
+    place(plan.problem, placement)
+    with tempfile.TemporaryDirectory(prefix="islands-") as inbox:
+        _try(plan, _forgiving(plan.problem, Path(inbox)), placement)
+
+
+def _try(plan: Plan, problem: Problem, placement: Placement) -> None:
     for warning in plan.problem.warnings:
         say(f"Warning: {warning}")
     space, given = problem.space, plan.spec.problem.starting_points(problem, load)
     x = given[:1] if len(given) else (space.lower / 2 + space.upper / 2)[None]
     named = problem.params(x)
     _show("point", _lines(named[0] if named else {"x": problem.decode(x)[0].tolist()}))
-    try:
-        if isinstance(problem, UserProblem):
-            problem.prepare()
-        began = time.perf_counter()
-        evaluation = problem.attempt(x)
-        seconds = time.perf_counter() - began
-    finally:
-        problem.close()
+    attempt = partial(_attempt, problem, placement.threads)
+    [(_, found)] = run_jobs(attempt, [x], placement, False)
+    if isinstance(found, RunError):
+        raise found
+    evaluation, seconds = found
     outputs = dict(evaluation.outputs[0] or {}) if evaluation.outputs else {}
     if artifact := (evaluation.artifacts or {}).get(0):
         for label, text in _program(artifact, evaluation.failures):
@@ -60,20 +70,28 @@ def try_one_point(plan: Plan) -> None:
         raise RunError(f"{failure.reason}\n{details}".strip() + elsewhere * (not failure.setup))
 
 
-def _forgiving(problem: Problem) -> Problem:
+def _attempt(problem: Problem, threads: int, x: Floats, isolate: bool) -> tuple[Evaluation, float]:
+    with closing(problem.isolated() if isolate else problem) as it, Threads().limit(threads):
+        if isinstance(it, UserProblem):
+            it.prepare()
+        began = time.perf_counter()
+        return it.attempt(x), time.perf_counter() - began
+
+
+def _forgiving(problem: Problem, inbox: Path) -> Problem:
     """It records a failure, survives a crash where it is asked to, and keeps a program's folder."""
     if not isinstance(problem, UserProblem):
         return problem
     collector = problem.collector and replace(problem.collector, keep="all")
     if collector:
-        collector.deliver_to(Path(tempfile.mkdtemp(prefix="islands-check-")))
+        collector.deliver_to(inbox)
     return replace(problem, policy=replace(problem.policy, stop=False), collector=collector)
 
 
 def _program(artifact: Artifact, failures: Sequence[Failure]) -> Iterator[tuple[str, str]]:
     """Each step of each case, and the end of what the failing or the last one printed."""
-    assert isinstance(artifact.source, str)
-    folder, steps = Path(artifact.source), artifact.steps
+    folder, steps = Path(tempfile.gettempdir(), f"islands-check-{token_hex(4)}"), artifact.steps
+    artifact.move_to(folder)
     if len(steps) == 1 and not steps[0].case:
         yield "command", steps[0].line
     else:

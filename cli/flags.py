@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -48,11 +49,25 @@ Resources = Annotated[
 Wait = Annotated[
     float, Option(metavar="SECONDS", help="How long to wait for a cluster that has no room.")
 ]
+Scratch = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where a program runs; shared by the nodes if its ranks span them."),
+]
+Launcher = Annotated[
+    str | None,
+    Option(metavar="COMMAND", help="Starts ranks, as in 'mpiexec -n {ranks} -hosts {hosts}'."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 Sets = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Set any key, as in migration.lag=2. Repeatable."),
 ]
+
+
+def placement(
+    workers: Any, address: str | None, cpus: int | None, resources: str | None, *others: Any
+) -> Placement:
+    return Placement(workers, address, cpus, parse_resources(resources), *others)
 
 
 def parse_resources(text: str | None) -> dict[str, float] | None:

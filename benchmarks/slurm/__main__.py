@@ -15,24 +15,26 @@ from benchmarks.offline import go_offline
 
 def main() -> None:
     go_offline("benchmarks.slurm")
-    from benchmarks.slurm import site
-    from benchmarks.slurm.trials import TRIALS, Project, check_tidy
+    from benchmarks.slurm import mpi, site, trials
+    from benchmarks.slurm.trials import Project, check_tidy
+
+    known = {trial.__name__: trial for trial in (*mpi.TRIALS, *trials.TRIALS)}
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("trials", nargs="*", metavar="TRIAL", help=", ".join(TRIALS))
+    parser.add_argument("trials", nargs="*", metavar="TRIAL", help=", ".join(known))
     parser.add_argument("--logs", action="store_true", help="print each job's log")
     arguments = parser.parse_args()
-    if unknown := set(arguments.trials) - set(TRIALS):
+    if unknown := set(arguments.trials) - set(known):
         parser.error(f"no trial is called {unknown.pop()}")
     failed = False
     with tempfile.TemporaryDirectory(
         prefix="slurm-", dir="/tmp", ignore_cleanup_errors=True
     ) as folder:
         hosts = site.start(Path(folder))
-        for name in [name for name in TRIALS if name in (arguments.trials or TRIALS)]:
+        for name in [name for name in known if name in (arguments.trials or known)]:
             began, project = time.monotonic(), Project(Path(folder, name), hosts)
             try:
-                TRIALS[name](project)
+                known[name](project)
                 check_tidy(project)
                 verdict = "ok"
             except AssertionError:
@@ -41,7 +43,7 @@ def main() -> None:
                 failed, verdict = True, "FAILED"
             if arguments.logs or verdict != "ok":
                 print(*(job.log for job in project.jobs), sep="\n")
-            print(f"{verdict:6} {time.monotonic() - began:4.0f} s  {name}: {TRIALS[name].__doc__}")
+            print(f"{verdict:6} {time.monotonic() - began:4.0f} s  {name}: {known[name].__doc__}")
     sys.exit(failed)
 
 

@@ -47,6 +47,7 @@ echo >> {folder}/on-$(hostname)
 [ ! -e {folder}/brake ] || sleep 2
 awk -v x="$1" -v y="$2" 'BEGIN {{ printf "%.17g\\n", x * x + y * y }}'
 """
+COMMAND = 'command = ["sh", "solver.sh", "{x[0]}", "{x[1]}"]\nfiles = ["solver.sh"]'
 OFFERS = """
 import json, ray
 from islands.cluster.ray.session import session
@@ -146,8 +147,7 @@ def requeue(project: Project) -> None:
 
 def time_limit(project: Project) -> None:
     """so does an external program's run that meets its time limit and is submitted again"""
-    command = 'command = ["sh", "solver.sh", "{x[0]}", "{x[1]}"]\nfiles = ["solver.sh"]'
-    project.write("spec.toml", SPEC.format(objective=command))
+    project.write("spec.toml", SPEC.format(objective=COMMAND))
     job = project.midway()
     ask("scontrol", "update", f"JobId={job.id}", "EndTime=now+2")
     job.expect("TIMEOUT")
@@ -216,8 +216,31 @@ def node_never_starts(project: Project) -> None:
     project.check_tables()
 
 
+def node_fails_all(project: Project) -> None:
+    """one on which the program always fails is named and left out, and fails no point"""
+    script = "[ $(hostname) = n1 ] || [ $(hostname) = login ] || { echo no licence >&2; exit 3; }"
+    project.write("solver.sh", script + PROGRAM.format(folder=project.folder))
+    project.write("spec.toml", SPEC.format(objective=COMMAND).replace("1200", "96"))
+    job = project.submit()
+    job.expect()
+    assert re.search("node n2 fails .* left out.*no licence", job.log), job.log
+    project.check_tables()
+
+
+def large_links(project: Project) -> None:
+    """a node that cannot see a large linked file gets a copy"""
+    (mesh := project.hosts["n1"].tmp / "mesh").write_bytes(bytes(20 * 2**20))
+    script = f"[ $(wc -c < mesh) = {mesh.stat().st_size} ] || exit 3"
+    project.write("solver.sh", script + PROGRAM.format(folder=project.folder))
+    spec = SPEC.format(objective=f'{COMMAND}\nlinks = ["/var/tmp/mesh"]').replace("1200", "48")
+    project.write("spec.toml", spec)
+    project.submit().expect()
+    mesh.unlink()
+    assert not islands.load(project.out).failures and all(project.evaluations().values())
+
+
 def node_dies(project: Project) -> None:
-    """so does one that loses power in mid-run"""
+    """a node that loses power in mid-run costs only its share"""
     job = project.midway()
     job.reach("tasks", lambda: "fan out" in job.log)  # Ray itself reports only an actor's death
     project.hosts.pop("n2").power_off()
@@ -259,10 +282,7 @@ def _client(address: str, **variables: str) -> str:
     return done.stdout + done.stderr
 
 
-TRIALS = {
-    trial.__name__: trial
-    for trial in (
-        two_nodes, requeue, time_limit, side_by_side, study, shares, one_node_used,
-        node_never_starts, node_dies,  # last, since n2 does not come back
-    )
-}  # fmt: skip
+TRIALS = (
+    two_nodes, requeue, time_limit, side_by_side, study, shares, one_node_used, node_never_starts,
+    node_fails_all, large_links, node_dies,  # last, since n2 does not come back
+)  # fmt: skip

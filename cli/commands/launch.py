@@ -10,7 +10,7 @@ from typer import Argument, Option
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
 from islands.cli.folders import fresh_folder
-from islands.cluster.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT
 from islands.problems.errors import InputError
 
 
@@ -50,6 +50,8 @@ def launch(
     cpus: flags.Cpus = None,
     resources: flags.Resources = None,
     wait: flags.Wait = DEFAULT_WAIT,
+    scratch: flags.Scratch = None,
+    launcher: flags.Launcher = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run an archipelago. Flags override the spec file."""
@@ -60,7 +62,7 @@ def launch(
         )
     if resume and out is None:
         raise InputError("--resume needs --out, the folder to start in or to carry on")
-    placement = Placement(workers, address, cpus, flags.parse_resources(resources), wait)
+    placement = flags.placement(workers, address, cpus, resources, wait, scratch, launcher)
     flags.prepare(placement)
     if as_json:
         reserve_stdout()  # a model may print as soon as it is imported

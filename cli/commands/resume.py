@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
-from islands.cluster.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT
 
 
 def resume(
@@ -22,10 +22,12 @@ def resume(
     cpus: flags.Cpus = None,
     resources: flags.Resources = None,
     wait: flags.Wait = DEFAULT_WAIT,
+    scratch: flags.Scratch = None,
+    launcher: flags.Launcher = None,
     as_json: flags.Json = False,
 ) -> None:
     """Carry on a stopped run, or extend a finished one."""
-    placement = Placement(workers, address, cpus, flags.parse_resources(resources), wait)
+    placement = flags.placement(workers, address, cpus, resources, wait, scratch, launcher)
     flags.prepare(placement)
     if as_json:
         reserve_stdout()

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from islands.cli import flags
 from islands.cli.console import reserve_stdout
-from islands.cluster.request import DEFAULT_WAIT, Placement
+from islands.cluster.request import DEFAULT_WAIT
 from islands.problems.errors import InputError
 
 
@@ -32,6 +32,8 @@ def study(
     cpus: flags.Cpus = None,
     resources: flags.Resources = None,
     wait: flags.Wait = DEFAULT_WAIT,
+    scratch: flags.Scratch = None,
+    launcher: flags.Launcher = None,
     as_json: flags.Json = False,
     row: Annotated[
         int | None,
@@ -48,7 +50,7 @@ def study(
         return
     if file.is_dir():
         raise InputError(f"{file} is a folder; name the study's file, and the folder with --out")
-    placement = Placement(workers, address, cpus, flags.parse_resources(resources), wait)
+    placement = flags.placement(workers, address, cpus, resources, wait, scratch, launcher)
     stdout = reserve_stdout() if as_json else sys.stdout  # a model may print when it is imported
     from islands.cli import studying
     from islands.spec.overrides import parse_setting

@@ -31,6 +31,7 @@ class Threaded(Problem):
 
     def __init__(self, inner: Problem, threads: int) -> None:
         self.name, self.space, self.vectorized = inner.name, inner.space, inner.vectorized
+        self.always_slow = inner.always_slow
         self._inner, self._threads, self._libraries = inner, threads, Threads()
 
     def evaluate(self, x: Floats) -> Evaluation:

@@ -3,16 +3,20 @@
 import math
 import numbers
 import os
+import re
+import shlex
 import sys
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, cast
 
 from islands.cluster import slurm
 from islands.cluster.addresses import check_reachable
 from islands.cluster.cpus import usable_cpus
 from islands.cluster.environment import users_threads
+from islands.cluster.node_sets import NodeSets, divide
 from islands.problems.errors import InputError
 
 WORTH_RAY = 15.0  # seconds of work left, from which starting Ray pays
@@ -32,7 +36,12 @@ class Placement:
     cpus: int | None  # that the embedded Ray declares
     resources: Mapping[str, float] | None  # that one evaluation needs
     wait: float  # seconds without any worker, after which a run gives up
+    scratch: Path | None  # where a program's folders are made
+    launcher: str | None  # of a program's ranks
     own_threads: int  # read in the driver, since Ray sets the variable for its workers
+    ranks: int = 1  # of a program's widest step
+    folder: Path | None = None  # the run's
+    node_sets: NodeSets | None = None  # while they are reserved
 
     def __init__(
         self,
@@ -41,11 +50,16 @@ class Placement:
         cpus: int | None = None,
         resources: Mapping[str, float] | None = None,
         wait: float = DEFAULT_WAIT,
+        scratch: str | os.PathLike[str] | None = None,
+        launcher: str | None = None,
     ) -> None:
         everything = isinstance(workers, str) and workers == "all"
         self.workers = None if everything else cast(int | None, workers)
         self.address, self.cpus, self.resources, self.wait = address, cpus, resources, wait
-        self.own_threads = users_threads()
+        if not isinstance(scratch, str | os.PathLike | None) or scratch == "":
+            raise InputError(f"scratch should name a folder, got {scratch!r}")
+        self.scratch = Path(scratch).expanduser().absolute() if scratch else None
+        self.launcher, self.own_threads = launcher, users_threads()
         self._validate()
         if IN_WORKER in os.environ:  # the outer run holds the CPUs that this one would wait for
             self.workers, self.address, self.cpus = 0, None, None
@@ -72,6 +86,26 @@ class Placement:
             raise InputError("workers = 0 runs in this process, so it takes no address")
         if self.cpus and self.address:
             raise InputError("cpus sizes the embedded Ray; on a cluster, workers sets a limit")
+        if self.launcher is not None and not _is_launcher(self.launcher):
+            raise InputError(
+                "launcher should be a command whose only placeholders are those of "
+                f"'mpiexec -n {{ranks}} -hosts {{hosts}}', got {self.launcher!r}"
+            )
+
+    def provide(self, ranks: int) -> None:
+        """Give each evaluation a CPU for each of a program's ranks."""
+        if ranks <= self.ranks:
+            return
+        self.ranks = ranks
+        if self.starts_on_ray and (self.cluster or callers_ray()):
+            return
+        if ranks > self.embedded_cpus:
+            several = os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1"
+            cure = "--address slurm uses all nodes" if several else f"--cpus {ranks} overloads it"
+            raise InputError(
+                f"a step has {ranks} ranks, and this machine {self.embedded_cpus} CPU; "
+                f"ask for fewer, or {cure}"
+            )
 
     @property
     def cluster(self) -> str | None:
@@ -84,7 +118,8 @@ class Placement:
         """Ray's resources for one evaluation."""
         given = (self.resources or {}).items()
         named = {k.upper() if k.upper() in ("CPU", "GPU") else k: float(v) for k, v in given}
-        return {"CPU": 1.0} | named
+        needs = {"CPU": 1.0} | named
+        return needs | {"CPU": max(needs["CPU"], float(self.ranks))} if self.ranks > 1 else needs
 
     @property
     def threads(self) -> int:
@@ -109,7 +144,7 @@ class Placement:
     def embedded_cpus(self) -> int:
         if self.cpus:
             return self.cpus
-        if self.workers and not self.resources:
+        if self.workers and not self.resources and self.ranks == 1:
             return self.workers
         return max(usable_cpus(), self.workers or 0)
 
@@ -118,16 +153,27 @@ class Placement:
         if not (joins or IN_WORKER in os.environ):
             slurm.mention_unused_nodes()
 
+    def job_capacity(self) -> int:
+        """How many evaluations fit in this Slurm job. Raises `InputError` if none does."""
+        shares, needs = slurm.allocation(), self.needs
+        cpus = {it.node: it.cpus for it in shares if it.capacity(needs | {"CPU": 1})}
+        if self.ranks > sum(cpus.values()) > 0:
+            raise InputError(
+                f"a step has {self.ranks} ranks, and this job {sum(cpus.values())} CPU"
+            )
+        sets = divide(cpus, int(needs["CPU"])) if self.ranks > 1 else []
+        if not (count := len(sets) or sum(share.capacity(needs) for share in shares)):
+            raise InputError(
+                f"an evaluation needs {describe(needs)}, which no node of this job has"
+            )
+        return count
+
     def check(self) -> None:
         """Refuse, before Ray is started or joined, what cannot work on it."""
         if callers_ray():
             return
         if self.cluster == "slurm":
-            shares = slurm.allocation()
-            if not any(share.capacity(self.needs) for share in shares):
-                raise InputError(
-                    f"an evaluation needs {describe(self.needs)}, which no node of this job has"
-                )
+            self.job_capacity()
         elif self.cluster:
             if self.cluster != "auto":
                 check_reachable(self.cluster)
@@ -136,6 +182,14 @@ class Placement:
                 f"an evaluation would wait for ever for {self.needs['CPU']:g} CPU, as this machine "
                 f"offers {self.embedded_cpus}; ask for fewer, or give the address of a cluster"
             )
+
+
+def _is_launcher(text: object) -> bool:
+    try:
+        words = shlex.split(text) if isinstance(text, str) else []
+    except ValueError:
+        return False
+    return bool(words) and set(re.findall(r"(?<!\$)\{(\w+)\}", str(text))) <= {"ranks", "hosts"}
 
 
 def ray_is_running() -> bool:

@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from islands.problems.errors import InputError, RunError
+from islands.problems.user.programs.allotment import in_step
 
 SCRIPT = """#!/bin/bash
 #SBATCH --nodes=2 --exclusive --time=12:00:00 --requeue --no-kill --open-mode=append
@@ -58,7 +59,7 @@ def check_inside_job() -> None:
 def mention_unused_nodes() -> None:
     """For a run that keeps to this machine. Under `srun`, the other nodes may run their own."""
     nodes = os.environ.get("SLURM_JOB_NUM_NODES", "")
-    if nodes.isdecimal() and int(nodes) > 1 and not _in_step():
+    if nodes.isdecimal() and int(nodes) > 1 and not in_step():
         log.warning(
             "this Slurm job has %s nodes, and only this one is used; --address slurm uses all",
             nodes,
@@ -108,7 +109,7 @@ def hostnames(text: str) -> list[str]:
 
 def own_node() -> str | None:
     """The node whose whole share this process has: not a login node, and not within `srun`."""
-    return None if _in_step() else os.environ.get("SLURMD_NODENAME")
+    return None if in_step() else os.environ.get("SLURMD_NODENAME")
 
 
 def address_of(node: str) -> str:
@@ -134,12 +135,10 @@ def srun(share: Share, job: Iterable[Share]) -> list[str]:
 
 
 def step_environment() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if not _TASK_VARIABLES.match(name)}
-
-
-def _in_step() -> bool:
-    step = os.environ.get("SLURM_STEP_ID", "")
-    return step.isdecimal() and int(step) < 2**32 - 16  # the shell of `salloc` has a high one
+    found = {name: value for name, value in os.environ.items() if not _TASK_VARIABLES.match(name)}
+    if "ROCR_VISIBLE_DEVICES" in found:  # each node derives its own
+        found.pop("HIP_VISIBLE_DEVICES", None)
+    return found
 
 
 def _expand(item: str) -> Iterator[str]:

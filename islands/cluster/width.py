@@ -1,6 +1,5 @@
 """How many evaluations a placement can run at once, known before a run is planned."""
 
-from islands.cluster import slurm
 from islands.cluster.request import Placement, callers_ray
 from islands.spec.model import Spec
 
@@ -12,6 +11,7 @@ def width_for(spec: Spec, placement: Placement | None) -> int | None:
     """
     if placement is None:
         return None
+    placement.provide(spec.problem.ranks)
     asked = placement.workers or placement.cluster or placement.cpus or placement.resources
     wide = spec.parallel == "all" or (spec.parallel is None and spec.seed is None and asked)
     return evaluations_at_once(placement) if wide else None
@@ -30,7 +30,7 @@ def evaluations_at_once(placement: Placement) -> int:
     if embedded and placement.cpus:
         limit = None  # `workers` then counts the actors only
     if placement.cluster == "slurm" and not callers_ray():
-        capacity = sum(share.capacity(needs) for share in slurm.allocation())
+        capacity = placement.job_capacity()
     elif embedded and needs.keys() == {"CPU"}:
         capacity = int(placement.embedded_cpus / needs["CPU"] + 1e-9)
     elif limit and not embedded:

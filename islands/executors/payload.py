@@ -1,5 +1,6 @@
 """What goes to each worker once: pickled by us, so that a failure at either end has a name."""
 
+import json
 import os
 import pickle
 import secrets
@@ -11,8 +12,10 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from islands.cluster.node_sets import NODE_SETS
 from islands.cluster.request import IN_WORKER, on_ray_worker
 from islands.problems.errors import InputError, RunError
+from islands.problems.user.programs.allotment import HOSTS
 from islands.store.info import versions
 
 
@@ -57,6 +60,10 @@ class Payload(NamedTuple):
 
 def _settle_in() -> None:
     os.environ[IN_WORKER] = "1"
+    if sets := os.environ.get(NODE_SETS):
+        from islands.cluster.ray.capacity import this_node
+
+        os.environ[HOSTS] = json.loads(sets)[this_node()]
     if threading.current_thread() is threading.main_thread():
         # Ray turns SIGTERM into a SystemExit within the objective, which would fail its point.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -28,7 +28,7 @@ _SPEC_KEYS = {
     "parallel": "parallel",
     "title": "title",
 }
-PLACEMENT = ("workers", "address", "cpus", "resources", "wait", "resume")
+PLACEMENT = ("workers", "address", "cpus", "resources", "wait", "scratch", "launcher", "resume")
 
 
 def minimize(
@@ -58,6 +58,8 @@ def minimize(
     cpus: int | None = None,
     resources: Mapping[str, float] | None = None,
     wait: float = DEFAULT_WAIT,
+    scratch: Folder | None = None,
+    launcher: str | None = None,
     **problem: Any,
 ) -> Result:
     """Minimise `func` within `bounds`, a `(low, high)` for each variable, or over `variables`.
@@ -72,7 +74,7 @@ def minimize(
     """
     if workers == -1:  # SciPy's way to ask for every CPU
         workers = "all"
-    placement = Placement(workers, address, cpus, resources, wait)
+    placement = Placement(workers, address, cpus, resources, wait, scratch, launcher)
     if scipy_style.puts_constraints_first(func, problem):
         problem.setdefault("constraints_first", True)
     home = Path.cwd()

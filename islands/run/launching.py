@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from islands.cluster.programs import place
 from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
 from islands.cluster.width import width_for
 from islands.problems.errors import InputError
@@ -44,6 +45,8 @@ def launch(
     cpus: int | None = None,
     resources: Mapping[str, float] | None = None,
     wait: float = DEFAULT_WAIT,
+    scratch: Folder | None = None,
+    launcher: str | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -57,7 +60,7 @@ def launch(
     `progress=False` hides the progress bar. Raises `InputError` before any work, and `RunError` if
     the run cannot go on.
     """
-    placement = Placement(workers, address, cpus, resources, wait)
+    placement = Placement(workers, address, cpus, resources, wait, scratch, launcher)
     file = Path(spec).absolute() if isinstance(spec, str | os.PathLike) else None
     home = Path.cwd()
     plan = plan_of(spec, {} if parallel is None else {"parallel": parallel}, placement)
@@ -79,6 +82,8 @@ def resume(
     cpus: int | None = None,
     resources: Mapping[str, float] | None = None,
     wait: float = DEFAULT_WAIT,
+    scratch: Folder | None = None,
+    launcher: str | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -87,7 +92,7 @@ def resume(
     `problem` supplies keys of `[problem]` that a folder cannot hold, as in `{"function": f}`.
     `force` goes on although the objective has changed. The rest is as in `launch`.
     """
-    placement = Placement(workers, address, cpus, resources, wait)
+    placement = Placement(workers, address, cpus, resources, wait, scratch, launcher)
     return carry_on(Path(folder), evals, problem, force, placement, Callbacks(callback), progress)
 
 
@@ -129,6 +134,7 @@ def start(
         return carry_on(Path(out), None, None, force, placement, callbacks, progress, plan)
     with displaying(progress) as display:
         folder = None if out is None else Path(out)
+        place(plan.problem, placement, folder)
         run = opening.new_run(plan, folder, callbacks, spec_file, placement)
         driver = Driver(run, placement)
         with opening.claiming(run):

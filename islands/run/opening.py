@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.algorithms.core.archive import Reused
+from islands.cluster.programs import place
 from islands.cluster.request import Placement
 from islands.engine.trials import Finished, Trials
 from islands.executors.probe import probe
@@ -116,6 +117,7 @@ class StoredRun:
     def check(self, placement: Placement, force: bool) -> Fingerprint:
         """The fingerprint from here on. Raises `InputError` if the run is no longer the same."""
         plan, then, move = self._plan, self._saved["identity"], self._move
+        place(plan.problem, placement, self._folder)
         file = then["spec_file"] and Path(move(then["spec_file"]))
         fingerprint = Fingerprint(plan, file, recorded(self._folder, move))
         fingerprint.continues(then, move, force)

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Annotated, Any, NamedTuple
@@ -69,7 +70,7 @@ class Design:
     """Raises `InputError`, naming the combination, if any run of the study could not start."""
 
     def __init__(
-        self, tables: Mapping[str, Any], file: Path | None, at_once: Callable[[], int]
+        self, tables: Mapping[str, Any], file: Path | None, at_once: Callable[[int], int]
     ) -> None:
         self._at_once = at_once
         base, self._file = dict(tables), file
@@ -137,7 +138,9 @@ class Design:
             subject = self._subject(tables.pop("problem", None), chosen)
             tables = absolute_paths(tables, self._folder) | {"problem": subject.spec}
             given = Spec.parse(tables)
-            at_once = self._at_once if given.parallel == "all" else None
+            at_once = (
+                partial(self._at_once, given.problem.ranks) if given.parallel == "all" else None
+            )
             plan = resolve(given, None, subject.problem, at_once)
         except InputError as error:
             where = ", ".join(f"{factor.key} = {level.value}" for factor, level in chosen)

@@ -10,6 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
+from islands.cluster.programs import place
 from islands.cluster.request import DEFAULT_WAIT, Placement, Workers
 from islands.cluster.width import evaluations_at_once
 from islands.engine.failures import STOPPED_WORKING
@@ -56,6 +57,8 @@ def study(
     cpus: int | None = None,
     resources: Mapping[str, float] | None = None,
     wait: float = DEFAULT_WAIT,
+    scratch: str | os.PathLike[str] | None = None,
+    launcher: str | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Run a spec with a `[study]` table, from a file or as a dictionary, and compare the runs.
@@ -67,7 +70,7 @@ def study(
     """
     if resume and out is None:
         raise InputError("resume needs out, the study's folder")
-    placement = Placement(workers, address, cpus, resources, wait)
+    placement = Placement(workers, address, cpus, resources, wait, scratch, launcher)
     folder = None if out is None else Path(out).absolute()  # before a model can change directory
     with displaying(progress) as display:
         changes = {} if parallel is None else {"parallel": parallel}
@@ -81,7 +84,7 @@ def study(
 def design_of(
     spec: StudyLike, changes: Mapping[str, Any] | None = None, placement: Placement | None = None
 ) -> Design:
-    at_once = cache(partial(evaluations_at_once, placement or Placement(0)))
+    at_once = cache(partial(_at_once, placement or Placement(0)))
     if isinstance(spec, Mapping):
         return Design(overrides.apply(spec, changes or {}), None, at_once)
     if not isinstance(spec, str | os.PathLike):
@@ -90,6 +93,11 @@ def design_of(
     tables = read_spec(path)
     with about(path):
         return Design(overrides.apply(tables, changes or {}), path.absolute(), at_once)
+
+
+def _at_once(placement: Placement, ranks: int) -> int:
+    placement.provide(ranks)
+    return evaluations_at_once(placement)
 
 
 class Campaign:
@@ -166,6 +174,8 @@ class Campaign:
         cells, jobs = self.design.cells, self.missing()
         if not jobs:
             return
+        for cell in cells:
+            place(cell.plan.problem, placement, self.folder)
         problems = {id(it.plan.problem): it.plan.problem for it in cells if placement.starts_on_ray}
         for warning in {text for it in problems.values() for text in it.warnings_on_workers()}:
             log.warning(warning)

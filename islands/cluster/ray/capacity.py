@@ -16,6 +16,7 @@ from islands.cluster.request import DEFAULT_WAIT, Placement, callers_ray, descri
 from islands.problems.errors import RunError
 
 LONGEST_SILENCE = 20.0  # seconds for which a run waits without a word
+NODE_ID = "ray.io/node-id"  # the label that Ray gives each node
 
 log = logging.getLogger("islands")
 
@@ -95,27 +96,45 @@ def await_capacity(
     placement: Placement, signalled: Callable[[], bool] = bool, claims: int = 1
 ) -> None:
     """Return once an evaluation could start, and meanwhile claim resources for so many."""
-    needs, free = placement.needs, ray.available_resources()
-    if capacity(needs) and all(free.get(name, 0) >= amount for name, amount in needs.items()):
+    free = ray.available_resources()
+    enough = all(free.get(name, 0) >= amount for name, amount in placement.needs.items())
+    if placement.node_sets or (enough and capacity(placement)):
         return
-    kind: Any = ray.remote(**reservation(needs))(_Claim)
+    kind: Any = ray.remote(**reservation(placement))(_Claim)
     actors, wait_limit = [kind.remote() for _ in range(claims)], WaitLimit(placement)
     try:
         calls = [actor.granted.remote() for actor in actors]
         while not (signalled() or ray.wait(calls, timeout=0.25)[0]):
-            wait_limit.check(capacity(needs), working=False)
+            wait_limit.check(capacity(placement), working=False)
     finally:
         for actor in actors:
             ray.kill(actor)
 
 
-def capacity(needs: Mapping[str, float]) -> int:
+def capacity(placement: Placement) -> int:
     """How many evaluations fit on the cluster's living nodes at once."""
-    return sum(
-        min(int(node["Resources"].get(name, 0) / amount + 1e-9) for name, amount in needs.items())
-        for node in ray.nodes()
-        if node["Alive"]
-    )
+    return sum(usable_nodes(placement).values())
+
+
+def usable_nodes(placement: Placement) -> dict[str, int]:
+    """By id, those that can take evaluations, and how many at once."""
+    if not placement.node_sets:
+        return nodes_with(placement.needs)
+    living = nodes_with({"CPU": 1}).keys()
+    return {nodes[0]: 1 for nodes in placement.node_sets.members if living >= set(nodes)}
+
+
+def nodes_with(needs: Mapping[str, float]) -> dict[str, int]:
+    offers = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+    return {
+        node: count
+        for node, has in offers.items()
+        if (count := min(int(has.get(name, 0) / amount + 1e-9) for name, amount in needs.items()))
+    }
+
+
+def this_node() -> str:
+    return ray.get_runtime_context().get_node_id()
 
 
 def may_grow(placement: Placement) -> bool:
@@ -124,8 +143,13 @@ def may_grow(placement: Placement) -> bool:
     return foreign and ray_private.autoscaler_runs()
 
 
-def reservation(needs: Mapping[str, float]) -> dict[str, Any]:
-    """`needs` as the options of a task or an actor."""
+def reservation(placement: Placement) -> dict[str, Any]:
+    """The options of a task or an actor that evaluates."""
+    sets = placement.node_sets
+    return dict(sets.options) if sets else ray_options(placement.needs)
+
+
+def ray_options(needs: Mapping[str, float]) -> dict[str, Any]:
     custom = dict(needs)
     named = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}
     options = {option: custom.pop(name) for name, option in named.items() if name in custom}

@@ -23,6 +23,7 @@ from islands.cluster.addresses import LOOPBACK, own_address
 from islands.cluster.ray.node import FOLDER, READY, NodeConfig
 from islands.cluster.signals import Wait
 from islands.problems.errors import RunError
+from islands.problems.user.programs.allotment import NODE_CPUS
 from islands.text.words import counted
 
 STRAGGLERS = 30.0  # seconds for which the start waits for a job's other nodes
@@ -144,9 +145,10 @@ class _Keeper:
 
     def _launch(self, config: NodeConfig, srun: list[str]) -> None:
         root = str(Path(__file__).parents[3])
+        inherited = slurm.step_environment() if srun else os.environ
         self._process = subprocess.Popen(
             [*srun, sys.executable, "-P", "-c", _START, root, json.dumps(config)],
-            env=_node_environment(slurm.step_environment() if srun else os.environ, self._token),
+            env=_node_environment(inherited, self._token) | {NODE_CPUS: str(config.cpus)},
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
             start_new_session=True,  # Ctrl-C is for the driver
         )  # fmt: skip

@@ -23,7 +23,7 @@ from islands.cluster.addresses import own_address, split
 
 FOLDER, READY = "islands-folder ", "islands-ready "
 HEADS_GRACE = 20.0  # seconds from a SIGTERM, for the driver to save; Slurm's default allows 30
-TIDYING = 2.0  # seconds for the supervisors of users' programs to remove their scratch folders
+TIDYING = 7.0  # seconds for the supervisors of users' programs to end those, and clear up
 
 _PULSE = 0.1
 _PR_SET_CHILD_SUBREAPER = 36
@@ -128,7 +128,7 @@ def _complaint(folder: Path) -> str | None:
 def _end_descendants() -> None:
     """Those in a session of their own may be clearing up after the others, so they go last."""
     lenient = time.monotonic() + TIDYING
-    while (now := time.monotonic()) < lenient + TIDYING:
+    while (now := time.monotonic()) < lenient + 2:
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass

@@ -17,6 +17,7 @@ from islands.cluster.ray import guard, output, prestart
 from islands.cluster.ray.capacity import await_capacity, capacity
 from islands.cluster.ray.cluster import Cluster, check_address_space
 from islands.cluster.ray.node import NodeConfig
+from islands.cluster.ray.placement_groups import reserving
 from islands.cluster.request import DEFAULT_WAIT, Placement, callers_ray, describe, holding_ray
 from islands.cluster.signals import Wait
 from islands.problems.errors import RunError
@@ -32,14 +33,12 @@ def session(placement: Placement, signalled: Callable[[], bool] = bool) -> Itera
 
     Raises `StartInterrupted` if `signalled()` becomes true before Ray is ready.
     """
-    if callers_ray():
+    with ExitStack() as stack:
+        if not callers_ray():
+            stack.callback(_connection.leave, placement)
+            _connection.enter(placement, signalled)
+        stack.enter_context(reserving(placement, signalled))
         yield
-        return
-    try:
-        _connection.enter(placement, signalled)
-        yield
-    finally:
-        _connection.leave(placement)
 
 
 class _Connection:
@@ -101,7 +100,7 @@ class _Connection:
         if (short := sum(user.embedded_cpus for user in self._users) - self._own.cpus) > 0:
             cpus = max(short, math.ceil(placement.needs["CPU"]))
             self._own.add_local(NodeConfig(cpus, gpus=0, ip=LOOPBACK), wait)
-        if not capacity(placement.needs):
+        if not capacity(placement):
             raise RunError(
                 f"an evaluation needs {describe(placement.needs)}, which this machine does "
                 f"not have: it has {describe(_offered(ray.cluster_resources()))}"
@@ -158,6 +157,6 @@ def _offered(resources: Mapping[str, float]) -> dict[str, float]:
 def full_capacity(placement: Placement) -> int:
     """Connects for a moment. A cluster without capacity is waited for, as it may be starting."""
     with session(placement):
-        if not capacity(placement.needs):
+        if not capacity(placement):
             await_capacity(placement)
-        return capacity(placement.needs)
+        return capacity(placement)

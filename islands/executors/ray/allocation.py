@@ -36,7 +36,9 @@ def choose(
         slots = max(capacity, min(_usable(plan, pace), capacity + max(capacity, MOST_PENDING)))
         slots = min(slots, limit or slots)
     hosts = min(islands, slots, placement.workers or slots)
-    if pace is not None and pace > SLOW:
+    if plan.problem.always_slow:  # only a task can try a point again on another node
+        fans_out = slots > 1
+    elif pace is not None and pace > SLOW:
         adaptive = plan.spec.migration.shares == "adaptive"
         uneven = islands % hosts > 0 or len(set(plan.weights)) > 1 or adaptive
         fans_out = slots > hosts or (slots > 1 and uneven)

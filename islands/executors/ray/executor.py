@@ -58,7 +58,7 @@ class RayExecutor(Executor):
         """`pace` is the seconds that an evaluation takes, if that is known."""
         self._run, self._coordinator, self._placement = run, run.coordinator, placement
         self._payload = ray.put(payload)
-        self._capacity, self._pace = capacity(placement.needs), pace
+        self._capacity, self._pace = capacity(placement), pace
         self._grows = may_grow(placement)
         self._allocation = allocation.choose(run.plan, placement, self._capacity, pace, self._grows)
         self._queue_watch = QueueWatch(placement)
@@ -89,7 +89,7 @@ class RayExecutor(Executor):
         if allocation.fans_out:  # its hosts reserve nothing, so they would neither wait nor ask
             await_capacity(self._placement, signalled, allocation.slots if self._grows else 1)
             self._wait_limit = WaitLimit(self._placement)
-            self._capacity = capacity(self._placement.needs)
+            self._capacity = capacity(self._placement)
         self._create_actors()
         diversity.start_numba(self._run.plan.problem.space)
         last, count = perf_counter(), 0
@@ -168,6 +168,8 @@ class RayExecutor(Executor):
         self._scheduler.accept(actor, reply)
         self.compiling = max(self.compiling, response.compiling)
         actor.tasks = response.tasks
+        for warning in response.warnings:
+            self._warn_once(warning)
         if response.cold:
             announce_compiling()
         if reply.error is not None:
@@ -215,7 +217,7 @@ class RayExecutor(Executor):
         # A host's tasks die with it, so the only one stays on the node that the run needs anyway.
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
         spread = {"num_cpus": 0, "scheduling_strategy": "SPREAD" if wanted.hosts > 1 else here}
-        options = spread if wanted.fans_out else reservation(placement.needs)
+        options = spread if wanted.fans_out else reservation(placement)
         options["enable_task_events"] = False
         for _ in range(wanted.hosts - sum(it.fans_out == wanted.fans_out for it in self._calls)):
             actor = Actor(_WORKER.options(**options).remote(), wanted.fans_out)
@@ -227,7 +229,7 @@ class RayExecutor(Executor):
         if perf_counter() - self._reviewed < REVIEW:
             return
         self._reviewed = perf_counter()
-        self._capacity = capacity(self._placement.needs)
+        self._capacity = capacity(self._placement)
         self._wait_limit.check(self._capacity, working=bool(self._scheduler.actors))
         coordinator, current = self._coordinator, self._allocation
         if self._capacity:
@@ -269,7 +271,7 @@ class RayExecutor(Executor):
     def _warm_up(self, signalled: Callable[[], bool]) -> None:
         """Start the processes that will evaluate."""
         task = Task(self._run.plan.problem, self._placement.threads)
-        tasks: Tasks[None] = Tasks(Payload.pack(task), self._placement.needs)
+        tasks: Tasks[None] = Tasks(Payload.pack(task), self._placement)
         started: set[object] = set()
         last = perf_counter()
         while len(started) < self.workers and not signalled() and perf_counter() - last < GRACE:

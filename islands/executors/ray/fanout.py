@@ -2,17 +2,21 @@
 
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from time import perf_counter, sleep, time
 from typing import Any
 
 from islands.cluster.process import Threads
+from islands.cluster.ray.capacity import this_node, usable_nodes
+from islands.cluster.request import Placement
 from islands.engine.evaluator import CHUNK, Evaluator, InProcess, this_worker
 from islands.engine.failures import GIVE_UP_AFTER, FailurePolicy, Verdict
 from islands.engine.trials import Finished, Trials
 from islands.executors.payload import Payload
 from islands.executors.ray.allocation import Allocation
+from islands.executors.ray.nodes import NodeHealth
 from islands.executors.ray.tasks import Lost, Tasks
 from islands.problems.errors import RunError
 from islands.problems.problem import SLOW, Problem
@@ -29,7 +33,7 @@ class Task:
         self._for_life: ExitStack | None = None
 
     def __call__(self, trials: Trials | None, isolate: bool) -> Any:
-        """Gives the fields of `Finished` after its trials. Without any it names its process."""
+        """Gives its node, and the fields of `Finished` after the trials; without any, its name."""
         if trials is None:
             sleep(ROLL_CALL)
             return this_worker()
@@ -40,20 +44,22 @@ class Task:
             self._isolated = self._isolated or self._problem.isolated()
         start, began = time(), perf_counter()
         evaluation = (self._isolated or self._problem).attempt(trials.x)
-        return evaluation, perf_counter() - began, this_worker(), start
+        return this_node(), evaluation, perf_counter() - began, this_worker(), start
 
 
 class FanOut(Evaluator):
     """Tasks outlive an order, so the CPUs stay busy while the host talks to the driver."""
 
     def __init__(
-        self, problem: Problem, task: Payload, needs: Mapping[str, float], failures: FailurePolicy
+        self, problem: Problem, task: Payload, placement: Placement, failures: FailurePolicy
     ) -> None:
         super().__init__(problem)
         self.allocation = Allocation(1, True, 1, 1, 1)
-        self._tasks: Tasks[Trials] = Tasks(task, needs)
+        self._tasks: Tasks[Trials] = Tasks(task, placement)
+        self.nodes = NodeHealth(partial(usable_nodes, placement))
         self._failures = failures
-        self._here = InProcess(problem) if needs == {"CPU": 1} else None  # it has reserved nothing
+        # This process has reserved nothing.
+        self._here = InProcess(problem) if placement.needs == {"CPU": 1} else None
         self._isolate = False
 
     @property
@@ -102,7 +108,11 @@ class FanOut(Evaluator):
                 error = result
             else:
                 self._failures.survived(suspect)
-                found.append(Finished(trials, *result))
+                finished = Finished(trials, *result[1:])
+                if avoid := self.nodes.second_try(result[0], finished):
+                    self._tasks.submit(trials, trials, self._isolate, avoid=avoid)
+                else:
+                    found.append(finished)
         for finished in found:
             self.clock(finished.seconds, len(finished.evaluation) or 1)
             yield finished
@@ -128,4 +138,4 @@ class FanOut(Evaluator):
         return None
 
     def _submit(self, trials: Trials) -> None:
-        self._tasks.submit(trials, trials, self._isolate)
+        self._tasks.submit(trials, trials, self._isolate, avoid=self.nodes.left_out)

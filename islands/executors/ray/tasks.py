@@ -2,13 +2,14 @@
 
 import pickle
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Generic, TypeVar
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from islands.cluster.ray.capacity import reservation
+from islands.cluster.ray.capacity import NODE_ID, reservation
+from islands.cluster.request import Placement
 from islands.executors.payload import Payload, missing_package
 from islands.problems.errors import RunError
 
@@ -28,16 +29,20 @@ class Tasks(Generic[Label]):
     the actor that made them.
     """
 
-    def __init__(self, function: Payload, needs: Mapping[str, float]) -> None:
+    def __init__(self, function: Payload, placement: Placement) -> None:
         # A reference costs more than a few kilobytes. Outside a list, Ray would always fetch it.
         packed = pickle.dumps(function)
         self._payload = function.key, packed if len(packed) < INLINE else [ray.put(packed)]
         options: dict[str, Any] = {"max_retries": 0, "max_calls": 0, "enable_task_events": False}
-        self._task = ray.remote(**options, **reservation(needs))(_call)
+        self._task = ray.remote(**options, **reservation(placement))(_call)
         self.running: dict[Any, Label] = {}
 
-    def submit(self, label: Label, *arguments: Any) -> None:
-        self.running[self._task.remote(*self._payload, pickle.dumps(arguments, 5))] = label
+    def submit(self, label: Label, *arguments: Any, avoid: Collection[str] = ()) -> None:
+        """`avoid` holds ids of nodes."""
+        task = self._task
+        if avoid:
+            task = task.options(label_selector={NODE_ID: f"!in({','.join(sorted(avoid))})"})
+        self.running[task.remote(*self._payload, pickle.dumps(arguments, 5))] = label
 
     def finished(self, seconds: float) -> list[tuple[Label, Any]]:
         """Wait at most so long for a call to end. Gives results, or a `RunError` in their place."""

@@ -68,6 +68,7 @@ class Response(NamedTuple):
     compiling: float  # seconds so far
     cold: bool
     tasks: int  # that it has with Ray
+    warnings: list[str]
 
 
 class Worker:
@@ -85,7 +86,7 @@ class Worker:
         if fans_out:
             task = Payload.pack(Task(problem, placement.threads))
             task = task._replace(key=payload.key, path=payload.path)
-            evaluator = FanOut(problem, task, placement.needs, factory.failure_policy())
+            evaluator = FanOut(problem, task, placement, factory.failure_policy())
         else:
             evaluator = InProcess(with_threads(problem, placement.threads))
         self._loop = Loop(Host(factory), evaluator, self._note)
@@ -111,7 +112,8 @@ class Worker:
         finished, self._finished = self._finished, []
         packed = pickle.dumps((reply, finished), 5)
         tasks = evaluator.tasks if isinstance(evaluator, FanOut) else 0
-        return Response(packed, snapshots, compiler.seconds, compiler.cold, tasks)
+        warnings = list(evaluator.nodes.left_out.values()) if isinstance(evaluator, FanOut) else []
+        return Response(packed, snapshots, compiler.seconds, compiler.cold, tasks, warnings)
 
     def _note(self, finished: Sequence[Finished]) -> None:
         self._finished.extend(copy.deepcopy(finished))  # an algorithm may go on to change it

@@ -80,7 +80,7 @@ class Program:
                     self._placeholders.refuse_slips(word, self._unused)
         if self._cases and all(step.once for step in self._steps):
             raise InputError("problem.steps: all are run once, so none is left for the cases")
-        self.site = Site(spec.ranks, max(step.own_ranks for step in self._steps), spec.ranks)
+        self.site = Site(spec.ranks, max(step.own_ranks for step in self._steps))
 
     def command(self) -> Command:
         spec = self._spec

@@ -225,8 +225,8 @@ class ProblemSpec(Options):
 
     @property
     def ranks(self) -> int:
-        """Of its widest step."""
-        return max((step.ranks or 1 for step in self.program), default=1)
+        """Of its widest step; 0 without any."""
+        return max((step.ranks or 0 for step in self.program), default=0)
 
     @property
     def objective_names(self) -> list[str]:

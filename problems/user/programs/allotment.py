@@ -18,7 +18,7 @@ SHARED = "ISLANDS_SHARED"  # and a folder that all of those see
 class Site:
     """Where a program runs. The program gives the first two, and a `Placement` the rest."""
 
-    ranks: int = 1  # of its widest step
+    ranks: int = 0  # of its widest step that has any
     own_ranks: int = 1  # the most that its own `mpirun` or `srun` starts
     cpus: int = 1  # of each evaluation
     workers: int | None = None  # the most evaluations at once
@@ -40,10 +40,13 @@ class Allotment(NamedTuple):
     def local(self) -> bool:
         return set(self.hosts) == {_this_node()}
 
-    def split(self, parts: int) -> list["Allotment"]:
-        hosts, cores = len(self.hosts) // parts, len(self.cores) // parts
+    def split(self, most: int, width: int) -> list["Allotment"]:
+        """Into equal parts of at least `width` CPUs. Only ranks can reach other nodes."""
+        reached = self.hosts if width > 1 else self.hosts[: self.hosts.count(self.hosts[0])]
+        parts = min(most, len(reached) // width) or 1
+        hosts, cores = len(reached) // parts, len(self.cores) // parts
         return [
-            Allotment(self.site, self.hosts[h : h + hosts], self.cores[c : c + cores], part)
+            Allotment(self.site, reached[h : h + hosts], self.cores[c : c + cores], part)
             for part in range(parts)
             for h, c in [(part * hosts, part * cores)]
         ]
@@ -83,6 +86,12 @@ def allotted(site: Site) -> Iterator[Allotment]:
                 stack.close()
                 cores = []
         yield Allotment(site, [_this_node()] * site.cpus, cores)
+
+
+def in_step() -> bool:
+    """Was this process started by `srun`?"""
+    step = os.environ.get("SLURM_STEP_ID", "")
+    return step.isdecimal() and int(step) < 2**32 - 16  # the shell of `salloc` has a high one
 
 
 def _this_node() -> str:

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from islands.problems.sources import SCRATCH
-from islands.problems.user.programs.allotment import Allotment
+from islands.problems.user.programs.allotment import Allotment, in_step
 
 LAUNCHER = r"(?:mpirun|mpiexec|orterun|prterun|srun)(?:\.\w+)?"
 
@@ -74,12 +74,6 @@ def environment(cpus: Allotment, ranks: int, ours: bool, hostfile: Path) -> dict
         return found
     found = {name: it for name, it in found.items() if not _NOT_OURS.match(name)}
     return found | _own_part_of_job(cpus, ranks, hostfile)
-
-
-def in_step() -> bool:
-    """Was this process started by `srun`?"""
-    step = os.environ.get("SLURM_STEP_ID", "")
-    return step.isdecimal() and int(step) < 2**32 - 16  # the shell of `salloc` has a high one
 
 
 def _own_part_of_job(cpus: Allotment, ranks: int, hostfile: Path) -> dict[str, str]:

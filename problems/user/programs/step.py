@@ -119,7 +119,7 @@ class Call(NamedTuple):
         self,
         name: str,
         process: "subprocess.Popen[bytes]",
-        printed: list[BinaryIO],
+        printed: Sequence[BinaryIO],
         unwanted: Callable[[], bool],
     ) -> int:
         deadline = time.monotonic() + (self.step.timeout or math.inf)

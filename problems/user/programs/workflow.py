@@ -59,7 +59,7 @@ class Simulation:
             self._run_steps(DESIGN, range(self._once), cpus)
             self._workspace.done(DESIGN)
         width = max(step.width(cpus) for step in steps[self._once :])
-        shares, waiting = cpus.split(min(len(cases), len(cpus.hosts) // width) or 1), iter(cases)
+        shares, waiting = cpus.split(len(cases), width), iter(cases)
 
         def work(share: Allotment) -> None:
             for case in waiting:

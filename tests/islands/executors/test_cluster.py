@@ -205,7 +205,7 @@ def test_a_model_and_its_sibling_reach_a_cluster_that_cannot_see_them(shared_ray
 
 
 def call(payload, *arguments):
-    tasks = Tasks(payload, {"CPU": 1})
+    tasks = Tasks(payload, Placement())
     tasks.submit(None, *arguments)
     return tasks.finished(120)[0][1]
 
