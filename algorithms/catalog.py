@@ -15,7 +15,7 @@ ENTRY_POINTS = "islands.algorithms"
 
 
 @dataclass(frozen=True)
-class Listing:
+class AlgorithmEntry:
     """One algorithm: where its class is, what it is for, and the options that make it a preset."""
 
     target: str | FileObject  # "module:Class"; a leading dot means `optimisers`
@@ -37,47 +37,61 @@ class Listing:
 
 
 BUILT_IN = {
-    "de": Listing(".de:DE", "classic differential evolution: the fastest per evaluation"),
-    "cma-es": Listing(".cmaes:CMAES", "smooth problems with correlated or badly scaled variables"),
-    "noisy-cma-es": Listing(".cmaes.noisy:NoisyCMAES", "for problems with `noisy = true`"),
-    "l-shade": Listing(".lshade:LSHADE", "self-tuning differential evolution for rugged problems"),
-    "local-search": Listing(
+    "de": AlgorithmEntry(".de:DE", "classic differential evolution: the fastest per evaluation"),
+    "cma-es": AlgorithmEntry(
+        ".cmaes:CMAES", "smooth problems with correlated or badly scaled variables"
+    ),
+    "noisy-cma-es": AlgorithmEntry(".cmaes.noisy:NoisyCMAES", "for problems with `noisy = true`"),
+    "l-shade": AlgorithmEntry(
+        ".lshade:LSHADE", "self-tuning differential evolution for rugged problems"
+    ),
+    "local-search": AlgorithmEntry(
         ".local_search:LocalSearch", "polishes the elites of other islands", serial=True
     ),
-    "gauss-newton": Listing(
+    "gauss-newton": AlgorithmEntry(
         ".gauss_newton:GaussNewton", "fits, with `residuals = true`", serial=True
     ),
-    "mts-ls1": Listing(".mts:MTS", "one variable at a time, for large, nearly separable problems"),
-    "annealing": Listing(".annealing:Annealing", "permutations, categories and other choices"),
-    "ensemble": Listing(".ensemble:Ensemble", "competing moves, for kinks and penalties"),
-    "portfolio": Listing("..portfolio:Portfolio", "several algorithms in turn, on one island"),
-    "surrogate-cma-es": Listing(
+    "mts-ls1": AlgorithmEntry(
+        ".mts:MTS", "one variable at a time, for large, nearly separable problems"
+    ),
+    "annealing": AlgorithmEntry(
+        ".annealing:Annealing", "permutations, categories and other choices"
+    ),
+    "ensemble": AlgorithmEntry(".ensemble:Ensemble", "competing moves, for kinks and penalties"),
+    "portfolio": AlgorithmEntry(
+        "..portfolio:Portfolio", "several algorithms in turn, on one island"
+    ),
+    "surrogate-cma-es": AlgorithmEntry(
         ".surrogate.cmaes:SurrogateCMAES", "slow objectives, in few rounds", modelled=True
     ),
-    "surrogate-de": Listing(
+    "surrogate-de": AlgorithmEntry(
         ".surrogate.evolution:SurrogateDE", "several slow objectives, in few rounds", modelled=True
     ),
-    "hsoga": Listing(".hsoga:HSOGA", "orthogonal genetic algorithm for multimodal problems"),
-    "eacsc": Listing(".eacsc:EACSC", "ten points with momentum, for hundreds of variables"),
-    "coea-oed": Listing(".coea_oed:COEAOED", "small problems with hard or equality constraints"),
-    "binary-ga": Listing(".binary_ga:BinaryGA", "bit-string GA with control of crossover scale"),
+    "hsoga": AlgorithmEntry(".hsoga:HSOGA", "orthogonal genetic algorithm for multimodal problems"),
+    "eacsc": AlgorithmEntry(".eacsc:EACSC", "ten points with momentum, for hundreds of variables"),
+    "coea-oed": AlgorithmEntry(
+        ".coea_oed:COEAOED", "small problems with hard or equality constraints"
+    ),
+    "binary-ga": AlgorithmEntry(
+        ".binary_ga:BinaryGA", "bit-string GA with control of crossover scale"
+    ),
 } | {
-    name: Listing(preset.target, preset.summary, preset.options, preset.islands)
+    name: AlgorithmEntry(preset.target, preset.summary, preset.options, preset.islands)
     for name, preset in PRESETS.items()
 }
 
 
-def listings() -> dict[str, Listing]:
+def registry() -> dict[str, AlgorithmEntry]:
     """The built-in algorithms, and those that installed packages register."""
     plugged_in = {
-        point.name: Listing(point.value, f"from {point.module}")
+        point.name: AlgorithmEntry(point.value, f"from {point.module}")
         for point in entry_points(group=ENTRY_POINTS)
     }
     return BUILT_IN | {name: found for name, found in plugged_in.items() if name not in BUILT_IN}
 
 
-def find(name: str) -> Listing:
+def find(name: str) -> AlgorithmEntry:
     """The algorithm called `name`, or the class that `file.py:Class` names."""
     if ":" in name:
-        return Listing(FileObject(name), "a user's own")
-    return BUILT_IN.get(name) or look_up("algorithm", name, listings())
+        return AlgorithmEntry(FileObject(name), "a user's own")
+    return BUILT_IN.get(name) or look_up("algorithm", name, registry())

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms import catalog
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.algorithm import Algorithm
 from islands.algorithms.core.policies import replace_worst, select_best
 from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.algorithms.fronts.archive import keep_best
-from islands.algorithms.recipe import Recipe
 from islands.problems.kernels import Floats
 from islands.problems.problem import Evaluation, Problem, Space
 
@@ -60,7 +60,7 @@ class Subject:
 
     def build(self, seed: int = 1, problem: Problem | None = None) -> Algorithm:
         space = (problem or self.bowl).space
-        return Recipe.of(self.name, space, BUDGET, **self.settings).build((seed,))
+        return AlgorithmConfig.of(self.name, space, BUDGET, **self.settings).build((seed,))
 
     def evaluate(self, x: Floats, problem: Problem | None = None) -> Solutions:
         batch = Solutions(x.copy(), (problem or self.bowl).evaluate(x).values, self.objectives)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.algorithm import Algorithm, Setup
 from islands.algorithms.core.policies import Replacement, replace_worst, select_best
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.fronts.archive import keep_best
-from islands.algorithms.recipe import Recipe
 from islands.problems.kernels import Bools, Floats
 from islands.problems.options import Options
 from islands.problems.problem import Space
@@ -51,11 +51,11 @@ class Portfolio(Algorithm):
         for place, it in enumerate(self._listed):
             share = it.weight / self._weights.sum()
             budget = max(1, int(setup.budget * share))
-            recipe = Recipe.of(
+            config = AlgorithmConfig.of(
                 it.algorithm, setup.space, budget, it.population, it.options, it.start, it.restart
             )
-            recipe = replace_fields(recipe, slots=math.ceil(share * setup.slots))
-            self._members.append(recipe.build((*setup.seed, place), setup.index, setup.guess))
+            config = replace_fields(config, slots=math.ceil(share * setup.slots))
+            self._members.append(config.build((*setup.seed, place), setup.index, setup.guess))
             setattr(self, f"member{place}", self._members[-1])  # as state
         self.spent = np.zeros(len(self._members), np.int64)
         self.heard = np.full(len(self._members), -1)  # the last exchange that each took part in

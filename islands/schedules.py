@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.optimisers.binary_ga import BinaryGA
-from islands.algorithms.recipe import Recipe
 from islands.problems.errors import InputError, RunError
 from islands.problems.problem import Problem
 from islands.run.launching import SpecLike, plan_of
@@ -29,30 +29,30 @@ def learn_schedule(spec: SpecLike, *, runs: int = 10, phases: int = 20) -> list[
         if not isinstance(count, int | np.integer) or isinstance(count, bool) or count < 1:
             raise InputError(f"{name} should be a whole number from 1 on, got {count!r}")
     plan = plan_of(spec)
-    recipe = next((recipe for recipe in plan.recipes if recipe.name == "binary-ga"), None)
-    if recipe is None:
+    config = next((config for config in plan.configs if config.name == "binary-ga"), None)
+    if config is None:
         raise InputError('learning a schedule needs an island with algorithm = "binary-ga"')
-    generations = recipe.budget // recipe.size - 1
+    generations = config.budget // config.size - 1
     if generations < 1:
         raise InputError(
-            f"learning a schedule needs at least {2 * recipe.size} evaluations for the island, "
-            f"and stop.evals leaves it {recipe.budget}"
+            f"learning a schedule needs at least {2 * config.size} evaluations for the island, "
+            f"and stop.evals leaves it {config.budget}"
         )
-    options = {**recipe.options, "strategy": "adaptive"}
-    recipe = replace(recipe, options=options, start=None, restart=False)
+    options = {**config.options, "strategy": "adaptive"}
+    config = replace(config, options=options, start=None, restart=False)
     with closing(plan.problem) as problem:
         curves = [
-            list(_centres(recipe, problem, (plan.seed, run), generations)) for run in range(runs)
+            list(_centres(config, problem, (plan.seed, run), generations)) for run in range(runs)
         ]
     blocks = np.array_split(np.mean(curves, axis=0), min(phases, generations))
     return [max(1, round(block.mean())) for block in blocks]
 
 
 def _centres(
-    recipe: Recipe, problem: Problem, seed: tuple[int, ...], generations: int
+    config: AlgorithmConfig, problem: Problem, seed: tuple[int, ...], generations: int
 ) -> Iterator[int]:
     """ξ in each generation of one run."""
-    algorithm = recipe.build(seed)
+    algorithm = config.build(seed)
     assert isinstance(algorithm, BinaryGA)
     for generation in range(1 + generations):
         if generation:

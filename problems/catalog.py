@@ -11,7 +11,7 @@ from islands.problems.problem import Problem
 SUITES = ("classic", "cec", "constrained", "multiobjective", "flowshop")
 
 
-class Listing(NamedTuple):
+class ProblemEntry(NamedTuple):
     """One built-in problem. `build(dim, options)` gets None for the problem's usual size."""
 
     summary: str
@@ -19,7 +19,7 @@ class Listing(NamedTuple):
     options: type[Options] = Options
 
 
-def listings() -> Iterator[tuple[str, Listing]]:
+def registry() -> Iterator[tuple[str, ProblemEntry]]:
     """Every built-in problem. A suite is imported only when the search reaches it."""
     for suite in SUITES:
         yield from import_module(f"islands.problems.suites.{suite}").PROBLEMS.items()
@@ -28,7 +28,7 @@ def listings() -> Iterator[tuple[str, Listing]]:
 def build(name: str, dim: int | None, options: Mapping[str, Any]) -> Problem:
     if dim is not None and dim < 1:
         raise InputError(f"dim must be at least 1, got {dim}")
-    for known, listing in listings():
+    for known, entry in registry():
         if known == name.lower():
-            return listing.build(dim, listing.options.parse(options, f"options of {known}"))
-    raise InputError(unknown("problem", name, dict(listings())))
+            return entry.build(dim, entry.options.parse(options, f"options of {known}"))
+    raise InputError(unknown("problem", name, dict(registry())))

@@ -193,14 +193,14 @@ def _nodes(text: bytes) -> list[ast.AST]:
 
 
 def _mentioned_files(names: list[str], folder: Path) -> dict[str, bytes]:
-    files, room = {}, MENTIONED_BYTES
+    files, bytes_left = {}, MENTIONED_BYTES
     for name in names:
         path = folder / name
         if os.path.isabs(name) or ".." in Path(name).parts or not os.path.isfile(path):
             continue
-        if os.access(path, os.R_OK) and path.stat().st_size <= room:
+        if os.access(path, os.R_OK) and path.stat().st_size <= bytes_left:
             files[name] = path.read_bytes()
-            room -= len(files[name])
+            bytes_left -= len(files[name])
     return files
 
 

@@ -59,8 +59,8 @@ def entropy(rng: Generator, size: int, dim: int) -> Floats:
     points = rng.random((size, dim))
     for count in range(1, size):
         candidates = rng.random((_CANDIDATES, dim))
-        likeness = 1 - np.abs(candidates[:, None] - points[:count])
-        points[count] = candidates[(likeness * np.log(likeness)).sum(axis=(1, 2)).argmin()]
+        similarity = 1 - np.abs(candidates[:, None] - points[:count])
+        points[count] = candidates[(similarity * np.log(similarity)).sum(axis=(1, 2)).argmin()]
     return points
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.papers.harness import Row, Table
 from islands import problems
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.solutions import Solutions
-from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Problem
 
 GENERATIONS = 120
@@ -50,7 +50,7 @@ CASES = {
 def search(problem: Problem, seed: int, generations: int, **options: Any) -> np.ndarray:
     """The best value after each evaluation of the start and of `generations` generations."""
     options = {"start_points": WHOLE_START, **options}
-    hsoga: Any = Recipe.of("hsoga", problem.space, 1, options=options).build((seed,))
+    hsoga: Any = AlgorithmConfig.of("hsoga", problem.space, 1, options=options).build((seed,))
     seen = []
     while hsoga.generation <= generations:
         x = hsoga.ask()

@@ -8,16 +8,16 @@ from islands.problems.errors import look_up
 
 
 def _algorithms() -> dict[str, str]:
-    from islands.algorithms.catalog import listings
+    from islands.algorithms.catalog import registry
 
     auto = {"auto": "the default: a mix chosen from the variables, constraints and budget"}
-    return auto | {name: found.summary for name, found in listings().items()}
+    return auto | {name: found.summary for name, found in registry().items()}
 
 
 def _problems() -> dict[str, str]:
-    from islands.problems.catalog import listings
+    from islands.problems.catalog import registry
 
-    return {name: found.summary for name, found in listings()}
+    return {name: found.summary for name, found in registry()}
 
 
 def _topologies() -> dict[str, str]:

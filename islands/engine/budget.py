@@ -23,11 +23,11 @@ class Budget:
     """Epochs that are all alike. Islands may run `lead` past the last one that all have ended."""
 
     def __init__(self, plan: Plan, lead: int) -> None:
-        self._islands, self._interval = len(plan.recipes), plan.spec.migration.interval
+        self._islands, self._interval = len(plan.configs), plan.spec.migration.interval
         self.total, self.lead = plan.spec.stop.evals, lead
         self._shares = Shares(self._islands, self._interval, plan.weights)
         self._lengths = self._shares.allot()
-        self._sizes = [recipe.size for recipe in plan.recipes]
+        self._sizes = [config.size for config in plan.configs]
         self.steps = -(-int(self._lengths.sum()) // sum(self._sizes))
         """Into how many parts an epoch falls, of about a generation of each island."""
 
@@ -136,14 +136,14 @@ class OpenBudget(Budget):
 
 def budget_of(plan: Plan, in_step: bool, watched: bool) -> Budget:
     """`in_step` lets no island begin an epoch before all have ended the last."""
-    spec, space, islands = plan.spec, plan.problem.space, len(plan.recipes)
+    spec, space, islands = plan.spec, plan.problem.space, len(plan.configs)
     migration, stop = spec.migration, spec.stop
     rows = migration.interval if spec.record.evaluations else 0
     rows += spec.record.front if space.objectives > 1 else 1
     lead = min(LEAD_EPOCHS, LEAD_BYTES // (islands * rows * (space.dim + space.width) * 8))
     lead = max(lead, migration.lag + 1)
     decided = watched or stop.target is not None or stop.stall is not None
-    decided = decided or plan.topology.new_past is not None
+    decided = decided or plan.topology.new_tables is not None
     if migration.mode == "async":
         return OpenBudget(plan, 2 if decided else lead)
     if decided or migration.shares == "adaptive":

@@ -43,13 +43,13 @@ class Coordinator:
         self.statuses: list[Status] = []
         self.history = History(plan.problem, plan.spec.record.front, self._migration.lag)
         self.busy = 0.0  # seconds spent in the objective
-        self._migrants: list[Migrants] = [{} for _ in plan.recipes]
+        self._migrants: list[Migrants] = [{} for _ in plan.configs]
         self._reports: defaultdict[int, list[Report]] = defaultdict(list)
         self._step, self._called_at = 1, 0
         self._noise_seen = False
         # A topology that sees the search: the edges of the epochs under way, the last epoch that
         # they were asked for and have come for, and the topology's error in the one after that.
-        self._seeing = plan.topology.new_past is not None
+        self._seeing = plan.topology.new_tables is not None
         self._graphs: dict[int, Graph] = {}
         self._due = self._drawn = 0
         self._topology_error: str | None = None
@@ -225,7 +225,7 @@ class Coordinator:
         """Decide, once every island has paused, and let them go on to the next pause."""
         if not self._asynchronous and self.can_go_on():
             return
-        best, generation = self.best(), sum(recipe.size for recipe in self._plan.recipes)
+        best, generation = self.best(), sum(config.size for config in self._plan.configs)
         if self._is_news(generation if self._asynchronous else 1):
             self._call_back(True, best, self.evals)
         self._stopping.check_target(best, self.statuses, self.history.epochs)

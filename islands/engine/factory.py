@@ -25,12 +25,12 @@ class IslandFactory:
 
     def __init__(self, plan: Plan, starting_points: Floats, reused: Reused | None) -> None:
         spec, target = plan.spec, plan.spec.stop.target
-        self.seed, self.recipes, self.caching = plan.seed, plan.recipes, plan.caching
+        self.seed, self.configs, self.caching = plan.seed, plan.configs, plan.caching
         self.migration, self.record, self.parallel = spec.migration, spec.record, plan.parallel
         self.starting_points, self.reused = starting_points, reused
-        self.topology = None if plan.topology.new_past else plan.topology
+        self.topology = None if plan.topology.new_tables else plan.topology
         """None if it sees the search: the coordinator then routes the migrants."""
-        shares = Shares(len(plan.recipes), spec.migration.interval, plan.weights)
+        shares = Shares(len(plan.configs), spec.migration.interval, plan.weights)
         self.lengths: list[int] = shares.allot().tolist()
         """Of each island's epochs, without adaptive shares."""
         self.target = None if target is None else target * plan.problem.signs[0]
@@ -43,8 +43,8 @@ class IslandFactory:
         """Island `index` before its first evaluation. Starting points are dealt round."""
         points, kind = self.starting_points, AsyncIsland if self.asynchronous else Island
         guess = points[index % len(points)].copy() if len(points) else None
-        algorithm = self.recipes[index].build((self.seed, index), index, guess)
-        own = points[index :: len(self.recipes)]
+        algorithm = self.configs[index].build((self.seed, index), index, guess)
+        own = points[index :: len(self.configs)]
         setup, reused = algorithm.setup, self.reused
         cache = self.caching[index] and not innermost(algorithm).needs_residuals  # none are kept
         if setup.space.noisy:

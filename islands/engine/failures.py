@@ -33,7 +33,7 @@ class FailurePolicy:
 
     def __init__(self, plan: Plan) -> None:
         self.has_worked = False
-        self._first_tries = -(-max(plan.spec.stop.failures, plan.parallel) // len(plan.recipes))
+        self._first_tries = -(-max(plan.spec.stop.failures, plan.parallel) // len(plan.configs))
         self._set_up_tries = _set_up_tries(plan)
 
         self.suspects_outage = False
@@ -154,8 +154,8 @@ def _set_up_tries(plan: Plan) -> list[int] | None:
     """Each island's part of the evaluations after which a program's set-up is taken to be bad."""
     if not plan.problem.always_slow or "failures" in plan.spec.stop.model_fields_set:
         return None
-    count = len(plan.recipes)
+    count = len(plan.configs)
     parts = [(SET_UP_TRIES + count - 1 - index) // count for index in range(count)]
     if plan.parallel > SET_UP_TRIES:  # then a whole first round takes no longer
-        return [max(part, recipe.size) for part, recipe in zip(parts, plan.recipes, strict=True)]
+        return [max(part, config.size) for part, config in zip(parts, plan.configs, strict=True)]
     return parts

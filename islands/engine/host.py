@@ -81,7 +81,7 @@ class Host:
             return None
         islands, factory = list(self.islands.values()), self.factory
         if factory.parallel > 1:
-            share = math.ceil(factory.parallel * len(islands) / len(factory.recipes))
+            share = math.ceil(factory.parallel * len(islands) / len(factory.configs))
             idle = min(idle, share - sum(island.trials.under_way for island in islands))
         for island in sorted(
             islands, key=lambda it: it.trials.under_way / factory.lengths[it.index]

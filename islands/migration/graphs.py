@@ -20,7 +20,7 @@ from islands.problems.options import Options
 MOST_EDGES = 2_000_000
 
 
-class Listing(NamedTuple):
+class TopologyEntry(NamedTuple):
     """One topology. Unless it is `static`, `draw(islands, options, rng)` is called each epoch.
 
     One that `recalls` some epochs also gets their rows, as `history`.
@@ -160,33 +160,33 @@ def explicit(islands: int, options: Options, rng: Generator) -> Any:
 
 
 TOPOLOGIES = {
-    "none": Listing("no migration: independent runs", none),
-    "ring": Listing("one way round a circle", ring),
-    "biring": Listing("both ways round a circle", biring),
-    "chain": Listing("both ways along a line", chain),
-    "star": Listing("island 0 trades with every other", star),
-    "wheel": Listing("a star whose outer islands also form a two-way ring", wheel),
-    "tree": Listing("a binary tree with island 0 at the root", tree),
-    "grid": Listing("a rectangle, up to four neighbours each", grid, LatticeOptions),
-    "torus": Listing("a grid whose edges wrap round", torus, LatticeOptions),
-    "hypercube": Listing("islands whose numbers differ in one bit", hypercube),
-    "complete": Listing("every island sends to every other", complete),
-    "small-world": Listing(
+    "none": TopologyEntry("no migration: independent runs", none),
+    "ring": TopologyEntry("one way round a circle", ring),
+    "biring": TopologyEntry("both ways round a circle", biring),
+    "chain": TopologyEntry("both ways along a line", chain),
+    "star": TopologyEntry("island 0 trades with every other", star),
+    "wheel": TopologyEntry("a star whose outer islands also form a two-way ring", wheel),
+    "tree": TopologyEntry("a binary tree with island 0 at the root", tree),
+    "grid": TopologyEntry("a rectangle, up to four neighbours each", grid, LatticeOptions),
+    "torus": TopologyEntry("a grid whose edges wrap round", torus, LatticeOptions),
+    "hypercube": TopologyEntry("islands whose numbers differ in one bit", hypercube),
+    "complete": TopologyEntry("every island sends to every other", complete),
+    "small-world": TopologyEntry(
         "a ring lattice with random shortcuts (Watts–Strogatz)", small_world, SmallWorldOptions
     ),
-    "scale-free": Listing(
+    "scale-free": TopologyEntry(
         "a few hubs and many leaves (Barabási–Albert)", scale_free, ScaleFreeOptions
     ),
-    "random-regular": Listing(
+    "random-regular": TopologyEntry(
         "random links, equally many for each island", random_regular, DegreeOptions
     ),
-    "erdos-renyi": Listing("each pair is linked by chance", erdos_renyi, ErdosRenyiOptions),
-    "random": Listing("new partners in every epoch", random, DegreeOptions, static=False),
-    "adaptive": Listing(
+    "erdos-renyi": TopologyEntry("each pair is linked by chance", erdos_renyi, ErdosRenyiOptions),
+    "random": TopologyEntry("new partners in every epoch", random, DegreeOptions, static=False),
+    "adaptive": TopologyEntry(
         "sparse while the islands are far apart, dense once they have gathered",
         _adaptive, AdaptiveOptions, static=False, recalls=1,
     ),
-    "explicit": Listing("the one-way pairs in migration.edges", explicit),
+    "explicit": TopologyEntry("the one-way pairs in migration.edges", explicit),
 }  # fmt: skip
 
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.random import Generator, SeedSequence
 
-from islands.migration.graphs import TOPOLOGIES, Listing
+from islands.migration.graphs import TOPOLOGIES, TopologyEntry
 from islands.problems.errors import InputError, RunError, unknown
 from islands.problems.kernels import Ints
 from islands.problems.sources import FileObject, users_traceback
 
 if TYPE_CHECKING:
-    from islands.migration.past import Past
+    from islands.migration.epoch_tables import EpochTables
 
 __all__ = ["TOPOLOGIES", "Graph", "Topology", "build", "summaries"]
 
@@ -33,7 +33,7 @@ Draw = Callable[..., Any]
 class Topology:
     """The edges of every epoch (counted from 1), as a pure function of the seed.
 
-    One that has `new_past` sees the search too. Beyond the first, its epochs can only be `drawn`.
+    One that has `new_tables` sees the search too. Beyond the first, its epochs can only be `drawn`.
     """
 
     def __init__(
@@ -43,15 +43,15 @@ class Topology:
         seed: int,
         draw: Draw,
         static: bool = True,
-        new_past: "Callable[[], Past] | None" = None,
+        new_tables: "Callable[[], EpochTables] | None" = None,
     ) -> None:
         self.name = name
         self.islands = islands
         self.static = static
-        self.new_past = new_past
+        self.new_tables = new_tables
         self._seed = seed
         self._draw = draw
-        self._graphs = {1: self._drawn(1, new_past().tables() if new_past else {})}
+        self._graphs = {1: self._drawn(1, new_tables().tables() if new_tables else {})}
 
     def edges(self, epoch: int) -> list[tuple[int, int]]:
         """Sorted `(source, target)` pairs, without loops or repeats. Do not change the list."""
@@ -71,7 +71,7 @@ class Topology:
 
     def reseeded(self, seed: int) -> "Topology":
         """What `build` gives for another seed, without looking for a user's file again."""
-        return Topology(self.name, self.islands, seed, self._draw, self.static, self.new_past)
+        return Topology(self.name, self.islands, seed, self._draw, self.static, self.new_tables)
 
     def drawn(self, epoch: int, tables: Mapping[str, Any]) -> "Graph":
         """Raises `RunError`, since a run is under way."""
@@ -108,12 +108,12 @@ def build(
     """The topology called `name`, or the given `edges`. Raises `InputError` if there is none."""
     if edges is not None:
         return _explicit(name, islands, seed, options, edges)
-    if listing := TOPOLOGIES.get(name):
-        parsed = listing.options.parse(options, f"options of {name}")
-        if listing.recalls:
-            past = partial(_past, ["history"], islands, objectives, listing.recalls)
-            draw = partial(_built_in, listing, islands, parsed)
-            return Topology(name, islands, seed, draw, False, past)
+    if entry := TOPOLOGIES.get(name):
+        parsed = entry.options.parse(options, f"options of {name}")
+        if entry.recalls:
+            new_tables = partial(_tables, ["history"], islands, objectives, entry.recalls)
+            draw = partial(_built_in, entry, islands, parsed)
+            return Topology(name, islands, seed, draw, False, new_tables)
         return (_remembered if islands <= _SMALL else _listed)(name, islands, seed, parsed)
     source: FileObject | EntryPoint
     if ":" in name:
@@ -125,14 +125,14 @@ def build(
     own = _Own(name, source, islands, options)
     if tables := [key for key in _TABLES if key in own.wants]:
         return Topology(
-            name, islands, seed, own, False, partial(_past, tables, islands, objectives)
+            name, islands, seed, own, False, partial(_tables, tables, islands, objectives)
         )
     return Topology(name, islands, seed, own, static="epoch" not in own.wants)
 
 
 def summaries() -> dict[str, str]:
     """A line on each built-in topology, and on those that installed packages register."""
-    found = {name: listing.summary for name, listing in TOPOLOGIES.items()}
+    found = {name: entry.summary for name, entry in TOPOLOGIES.items()}
     for point in entry_points(group=ENTRY_POINTS):
         found.setdefault(point.name, f"from {point.module}")
     return found
@@ -204,25 +204,27 @@ class _Own:
             raise InputError(f"it failed{when}:\n{below}") from None
 
 
-def _past(names: list[str], islands: int, objectives: int, epochs: int | None = None) -> "Past":
-    from islands.migration.past import Past
+def _tables(
+    names: list[str], islands: int, objectives: int, epochs: int | None = None
+) -> "EpochTables":
+    from islands.migration.epoch_tables import EpochTables
 
-    return Past(names, islands, objectives, epochs)
+    return EpochTables(names, islands, objectives, epochs)
 
 
 def _listed(name: str, islands: int, seed: int, options: Any) -> Topology:
-    listing = TOPOLOGIES[name]
-    draw = partial(_built_in, listing, islands, options)
-    return Topology(name, islands, seed, draw, listing.static)
+    entry = TOPOLOGIES[name]
+    draw = partial(_built_in, entry, islands, options)
+    return Topology(name, islands, seed, draw, entry.static)
 
 
 _remembered = lru_cache(maxsize=128)(_listed)  # a study asks for the same few, thousands of times
 
 
 def _built_in(
-    listing: Listing, islands: int, options: Any, epoch: int, rng: Generator, **tables: Any
+    entry: TopologyEntry, islands: int, options: Any, epoch: int, rng: Generator, **tables: Any
 ) -> Any:
-    return listing.draw(islands, options, rng, **tables)
+    return entry.draw(islands, options, rng, **tables)
 
 
 def _explicit(

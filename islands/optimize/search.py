@@ -127,10 +127,10 @@ class Search:
         asked: list[Trial] = []
         with self._turn(), self._one_thread():
             self._settle()
-            while (room := int(count) - len(asked)) and not (self._result or self._run.out_of_time):
-                if not (trials := self._next(room)):
+            while (free := int(count) - len(asked)) and not (self._result or self._run.out_of_time):
+                if not (trials := self._next(free)):
                     self._exchange()  # the limits may have moved on
-                    if not (trials := self._next(room)):
+                    if not (trials := self._next(free)):
                         break
                 self._run.journal([trials])
                 asked += self._hand_out(trials)
@@ -213,8 +213,8 @@ class Search:
             self._threads, self._modules = Threads(), len(sys.modules)
         return self._threads.limit(1)
 
-    def _next(self, room: int) -> Trials | None:
-        return self._host.ask(room) or self._host.ask_ahead(room)
+    def _next(self, free: int) -> Trials | None:
+        return self._host.ask(free) or self._host.ask_ahead(free)
 
     def _hand_out(self, trials: Trials) -> list[Trial]:
         problem, islands = self._run.plan.problem, len(self._run.islands)

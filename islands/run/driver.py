@@ -128,7 +128,7 @@ class Driver:
         pace = run.seconds / evals
         ahead = min((spec.stop.evals - run.coordinator.evals) * pace, run.seconds_left)
         between_calls = run.coordinator.lead * spec.migration.interval * pace
-        shared = len(run.plan.recipes) > 1 and between_calls > 2 * REMOTE_CALL
+        shared = len(run.plan.configs) > 1 and between_calls > 2 * REMOTE_CALL
         if ahead < WORTH_RAY or not (shared or pace > REMOTE_CALL):
             return
         if (cpus := self._executor.threads) == 1:

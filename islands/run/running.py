@@ -90,7 +90,7 @@ class Run:
         """Raises `InputError` for what only building the islands can show."""
         self.plan, self.writer, self._callbacks = plan, writer, callbacks
         self.factory = IslandFactory(plan, starting_points, reused)
-        self.islands = [self.factory.island(index) for index in range(len(plan.recipes))]
+        self.islands = [self.factory.island(index) for index in range(len(plan.configs))]
         """Where the hosts are elsewhere, these are brought up to date only to be saved."""
         self.coordinator = Coordinator(plan, *(it is not None for it in callbacks))
         self.status, self.workers = "running", 0
@@ -98,7 +98,7 @@ class Run:
         self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
         self._durations: deque[float] = deque(maxlen=DURATIONS)
         self._under_way = 0
-        self._past = plan.topology.new_past() if plan.topology.new_past else None
+        self._epoch_tables = plan.topology.new_tables() if plan.topology.new_tables else None
         self._called_off = False
         self._callbacks_error: Exception | None = None
 
@@ -170,8 +170,8 @@ class Run:
     def view(self) -> RunView:
         plan, coordinator, stop = self.plan, self.coordinator, self.plan.spec.stop
         islands = [
-            IslandView(recipe.name, status.evals, merit(status.elite))
-            for recipe, status in zip(plan.recipes, coordinator.statuses, strict=True)
+            IslandView(config.name, status.evals, merit(status.elite))
+            for config, status in zip(plan.configs, coordinator.statuses, strict=True)
         ]
         return RunView(
             coordinator.evals, math.inf if stop.evals == ENDLESS else stop.evals,
@@ -255,15 +255,15 @@ class Run:
 
     def _remember(self, rows: Callable[[str], Iterable[Any]]) -> None:
         """For a topology that sees the search."""
-        if self._past:
-            for name in self._past.names:
+        if self._epoch_tables:
+            for name in self._epoch_tables.names:
                 for batch in rows(name):
-                    self._past.add(name, batch)
+                    self._epoch_tables.add(name, batch)
 
     def _edges(self, epoch: int, seen: int | None) -> Ints | str:
-        past, lag = self._past, self.plan.spec.migration.lag
-        assert past is not None
-        tables = past.tables() if seen is None else past.until(seen, lag)
+        ended, lag = self._epoch_tables, self.plan.spec.migration.lag
+        assert ended is not None
+        tables = ended.tables() if seen is None else ended.until(seen, lag)
         try:
             return self.plan.topology.drawn(epoch, tables).pairs
         except RunError as error:

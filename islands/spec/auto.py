@@ -7,8 +7,8 @@ which kind is at hand. docs/auto.md gives the rules as a table.
 import math
 from typing import Any, NamedTuple
 
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.optimisers.cmaes.strategy import CORRELATED_UP_TO
-from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Space
 from islands.spec.model import IslandGroup, Migration
 
@@ -132,7 +132,7 @@ def is_a_fit(space: Space) -> bool:
 
 def _member(name: str, space: Space, evals: int, largest: int) -> IslandGroup:
     """One island that may expect `evals` evaluations."""
-    size, depth = Recipe.of(name, space, evals).size, evals / space.dim
+    size, depth = AlgorithmConfig.of(name, space, evals).size, evals / space.dim
     options: dict[str, Any] = {}
     if name == "noisy-cma-es":
         options = {"restarts": "ipop"}

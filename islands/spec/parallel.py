@@ -9,8 +9,8 @@ from itertools import accumulate
 from typing import Any
 
 from islands.algorithms import catalog
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.optimisers.cmaes.strategy import CORRELATED_UP_TO
-from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Space
 from islands.spec import auto, limits
 from islands.spec.auto import EPOCHS, Choice
@@ -55,28 +55,28 @@ def choose(
 
 def islands(group: IslandGroup, usual: int, space: Space, parallel: int) -> int:
     """How many a named algorithm gets alone: more than `usual` if their batches cannot grow."""
-    listing = catalog.find(group.algorithm)
-    batch = max(1.0, _descent_batch(space) / 2) if listing.serial else group.population
+    entry = catalog.find(group.algorithm)
+    batch = max(1.0, _descent_batch(space) / 2) if entry.serial else group.population
     if batch is None:
-        return _modelled_islands(space, parallel) if listing.modelled else usual
+        return _modelled_islands(space, parallel) if entry.modelled else usual
     enough = min(math.ceil(parallel / batch), limits.ISLANDS)
-    return enough if listing.modelled else max(usual, enough)
+    return enough if entry.modelled else max(usual, enough)
 
 
-def widened(recipe: Recipe, slots: float, resize: bool) -> Recipe:
+def widened(config: AlgorithmConfig, slots: float, resize: bool) -> AlgorithmConfig:
     """For its share of the slots. `resize` allows a population that fills them."""
-    whole, listing = math.ceil(slots - 1e-9), recipe.listing
-    size = _population(recipe.name, whole)
-    if resize and (listing.modelled or (size > recipe.size and not listing.serial)):
-        recipe = replace(recipe, size=size)
-    return replace(recipe, slots=whole)
+    whole, entry = math.ceil(slots - 1e-9), config.entry
+    size = _population(config.name, whole)
+    if resize and (entry.modelled or (size > config.size and not entry.serial)):
+        config = replace(config, size=size)
+    return replace(config, slots=whole)
 
 
-def migration(recipes: list[Recipe], evals: int) -> dict[str, Any]:
+def migration(configs: list[AlgorithmConfig], evals: int) -> dict[str, Any]:
     """Ten epochs or more, of whole generations, and no island that waits for its neighbours."""
-    size = max(recipe.size for recipe in recipes)
-    generations = min(Migration().interval, evals // len(recipes) // 10) // size
-    return {"interval": size * max(1, generations), "lag": int(len(recipes) > 1)}
+    size = max(config.size for config in configs)
+    generations = min(Migration().interval, evals // len(configs) // 10) // size
+    return {"interval": size * max(1, generations), "lag": int(len(configs) > 1)}
 
 
 def _few_rounds(space: Space, evals: int, count: int | None, parallel: int) -> bool:

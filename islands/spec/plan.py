@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.algorithms import catalog
-from islands.algorithms.recipe import Recipe
+from islands.algorithms.config import AlgorithmConfig
 from islands.migration import topology
 from islands.migration.topology import Topology
 from islands.problems.errors import InputError
@@ -31,7 +31,7 @@ class Plan:
 
     spec: Spec
     problem: Problem
-    recipes: list[Recipe]  # one for each island
+    configs: list[AlgorithmConfig]  # one for each island
     topology: Topology
     planned: int  # the budget that the algorithms pace themselves by; extending a run keeps it
     warnings: list[str]
@@ -86,15 +86,15 @@ def resolve(
 
     groups, suggested = _groups(spec, space, planned, slots)
     counts = [group.count or 1 for group in groups]
-    kinds = _recipes(groups, space, planned, slots)
-    recipes = [kind for kind, count in zip(kinds, counts, strict=True) for _ in range(count)]
-    sizes = [kind.size for kind in recipes]
+    kinds = _configs(groups, space, planned, slots)
+    configs = [kind for kind, count in zip(kinds, counts, strict=True) for _ in range(count)]
+    sizes = [kind.size for kind in configs]
     more = sum(kind.memory() * count for kind, count in zip(kinds, counts, strict=True))
     limits.check(dim=space.dim, populations=sizes, width=space.width, more=more)
     if slots > 1:
-        suggested = parallel.migration(recipes, planned) | suggested
+        suggested = parallel.migration(configs, planned) | suggested
     migration, warnings = _migration(spec.migration, suggested, kinds)
-    warnings += [*problem.warnings, *_doubts(recipes, migration, stop, space)]
+    warnings += [*problem.warnings, *_doubts(configs, migration, stop, space)]
 
     groups = [
         group.model_copy(update={"count": count, "population": kind.size, "options": kind.options})
@@ -105,13 +105,13 @@ def resolve(
     assert not isinstance(migration.edges, str)
     graph = topology.build(
         migration.topology,
-        len(recipes),
+        len(configs),
         seed,
         migration.options,
         migration.edges,
         space.objectives,
     )
-    return Plan(spec, problem, recipes, graph, planned, warnings, given)
+    return Plan(spec, problem, configs, graph, planned, warnings, given)
 
 
 def _with_absolute_paths(spec: Spec) -> Spec:
@@ -177,25 +177,27 @@ def _groups(
     return groups, suggested
 
 
-def _recipes(groups: list[IslandGroup], space: Space, planned: int, slots: int) -> list[Recipe]:
+def _configs(
+    groups: list[IslandGroup], space: Space, planned: int, slots: int
+) -> list[AlgorithmConfig]:
     weights = sum(group.weight * (group.count or 1) for group in groups)
-    made: dict[str, Recipe] = {}
+    made: dict[str, AlgorithmConfig] = {}
     for group in groups:
         if repr(group) not in made:
             budget = max(1, int(planned * group.weight / weights))
-            recipe = Recipe.of(
+            config = AlgorithmConfig.of(
                 group.algorithm, space, budget, group.population,
                 group.options, group.start, group.restart,
             )  # fmt: skip
             if slots > 1:
                 share = slots * group.weight / weights
-                recipe = parallel.widened(recipe, share, resize=group.population is None)
-            made[repr(group)] = recipe
+                config = parallel.widened(config, share, resize=group.population is None)
+            made[repr(group)] = config
     return [made[repr(group)] for group in groups]
 
 
 def _migration(
-    given: Migration, suggested: dict[str, Any], kinds: list[Recipe]
+    given: Migration, suggested: dict[str, Any], kinds: list[AlgorithmConfig]
 ) -> tuple[Migration, list[str]]:
     """The user's settings win over what an algorithm requires, and that over `auto`'s."""
     required = {kind.name: kind.required_migration() for kind in dict.fromkeys(kinds)}
@@ -228,9 +230,11 @@ def _without_graph(settings: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in settings.items() if k not in ("topology", "options", "edges")}
 
 
-def _doubts(recipes: list[Recipe], migration: Migration, stop: Stop, space: Space) -> list[str]:
+def _doubts(
+    configs: list[AlgorithmConfig], migration: Migration, stop: Stop, space: Space
+) -> list[str]:
     """Refuse what cannot work, and describe what will run but is unlikely to be meant."""
-    largest = max(recipe.size for recipe in recipes)
+    largest = max(config.size for config in configs)
     if migration.size > largest:
         raise InputError(
             f"migration.size is {migration.size}, but the largest island holds {largest}"
@@ -238,13 +242,13 @@ def _doubts(recipes: list[Recipe], migration: Migration, stop: Stop, space: Spac
     doubts = []
     if migration.mode == "async":
         doubts.append('mode = "async" never waits, so the same seed will not repeat this run')
-    connected = len(recipes) > 1 and migration.topology != "none" and migration.size > 0
-    if connected and stop.evals <= len(recipes) * migration.interval * (migration.lag + 1):
+    connected = len(configs) > 1 and migration.topology != "none" and migration.size > 0
+    if connected and stop.evals <= len(configs) * migration.interval * (migration.lag + 1):
         doubts.append(
             f"the budget ends before any migrant arrives; lower the interval ({migration.interval})"
         )
-    for name in dict.fromkeys(recipe.name for recipe in recipes if recipe.listing.islands):
-        served = {i % space.objectives for i, recipe in enumerate(recipes) if recipe.name == name}
+    for name in dict.fromkeys(config.name for config in configs if config.entry.islands):
+        served = {i % space.objectives for i, config in enumerate(configs) if config.name == name}
         if len(served) < space.objectives:
             doubts.append(
                 f"{name} needs an island for each of the {space.objectives} objectives, and serves "

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from islands.problems import opened
+from islands.problems import file_access
 from islands.problems.errors import InputError
 from islands.problems.sources import Sources
 from islands.spec import limits
@@ -38,16 +38,16 @@ class DataFiles:
         self._began = time.time_ns()
         self._digests: Digests = {path: None for path, digest in known.items() if digest is None}
         self._stamps: dict[str, _Stamp] = {}
-        self._lists = [opened.from_now_on()] if own else []
+        self._lists = [file_access.from_now_on()] if own else []
         named = [path for spec in own for path in _paths(spec)]
         scripts = [Path(path).resolve() for path in named if path.lower().endswith(".py")]
-        self._lists += [opened.on_import[str(script)] for script in scripts]
+        self._lists += [file_access.on_import[str(script)] for script in scripts]
         self._listed = tuple(os.path.realpath(it) + "/" for spec in own for it in spec.files)
         for path, digest in known.items():
             self._add(path, _mark(digest))
         for path in filter(_may_be_input, named):
             self._add(path)
-        for path in filter(_may_be_input, (it for script in scripts for it in _mentions(script))):
+        for path in filter(_may_be_input, (it for script in scripts for it in _literals(script))):
             self._add(path, MENTIONED)
         self._saved: Digests | None = None if known else {}
         self._looks, self._looked = 0, 0.0
@@ -109,10 +109,10 @@ def _paths(spec: ProblemSpec) -> list[str]:
     return paths_in({key: it for key, it in spec.described().items() if key not in _NOT_READ})
 
 
-def _mentions(script: Path) -> list[str]:
+def _literals(script: Path) -> list[str]:
     """Paths that its texts spell, as in HERE / "data" / "cases.csv". Workers may read them."""
     with suppress(OSError):
-        names = Sources(script).texts[: opened.MOST]
+        names = Sources(script).texts[: file_access.MOST]
         paths = [os.path.abspath(script.parent / name) for name in names]
         folders = list(filter(os.path.isdir, paths))[:20]
         return paths + [os.path.abspath(Path(it, name)) for it in folders for name in names]
@@ -121,7 +121,7 @@ def _mentions(script: Path) -> list[str]:
 
 def _may_be_input(path: str) -> bool:
     filled = os.path.isfile(path) and os.path.getsize(path) > 0
-    return filled and opened.is_data(path) and not path.endswith(".log")
+    return filled and file_access.is_data(path) and not path.endswith(".log")
 
 
 def _stamp(path: str) -> _Stamp | None:

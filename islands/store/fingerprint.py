@@ -172,7 +172,7 @@ def _fixed(plan: Plan, spelt: Callable[[str], str]) -> Named:
         "the bounds": [space.lower, space.upper, space.discrete],
         "the objectives or constraints": [plan.problem.signs, space.inequalities, space.equalities],
         "the seed": spec.seed,
-        "the islands": [(with_paths(r.name, spelt), r.size, r.budget) for r in plan.recipes],
+        "the islands": [(with_paths(r.name, spelt), r.size, r.budget) for r in plan.configs],
         "the migration": [
             getattr(spec.migration, k) for k in ("interval", "lag", "mode", "shares")
         ],

@@ -58,7 +58,7 @@ class Writer:
     out: Path | None = None
 
     def __init__(self, plan: Plan, started: float | None = None) -> None:
-        problem, algorithms = plan.problem, [recipe.name for recipe in plan.recipes]
+        problem, algorithms = plan.problem, [config.name for config in plan.configs]
         self._islands, self._started = len(algorithms), started or time()
         self.trials = TrialRows(problem, self._islands, self._started)
         names = ["failures", *["edges"] * (not plan.topology.static)]
@@ -189,7 +189,7 @@ class FolderWriter(Writer):
         self._kept.open()
         for name, empty in self._rows.take().items():
             self._streams[name] = Stream(self._folder, name, empty.schema, rows.get(name, 0))
-        if "edges" in self._streams and "edges" not in rows and not self._topology.new_past:
+        if "edges" in self._streams and "edges" not in rows and not self._topology.new_tables:
             # A run of format 1 stored none, but its seed gives them again.
             for epoch in range(1, rows.get("history", 0) // self._islands + 1):
                 self._rows.add_edges(epoch, self._topology.pairs(epoch))

@@ -150,8 +150,8 @@ class Design:
         if objects := in_memory(subject.spec, subject.described):
             # Unlike objects may have like descriptions.
             labels = [level.label for factor, level in chosen if factor.sets_problem]
-            identity = [*identity, labels, [_likeness(value) for value in objects.values()]]
-        names = (*(recipe.name for recipe in plan.recipes), plan.spec.migration.topology)
+            identity = [*identity, labels, [_code_identity(value) for value in objects.values()]]
+        names = (*(config.name for config in plan.configs), plan.spec.migration.topology)
         own = tuple(dict.fromkeys(name for name in names if ":" in name))
         if own not in self._plug_ins:  # after an edit, old runs do not count
             self._plug_ins[own] = sorted(plan.plug_in_digests().items())
@@ -215,14 +215,16 @@ def _described(factor: Factor) -> dict[str, Any]:
     return {"key": factor.key, "labels": labels, "sets_problem": factor.sets_problem}
 
 
-def _likeness(value: Any) -> Any:
+def _code_identity(value: Any) -> Any:
     """What is the same for an object in every process: its numbers, or a function's own code."""
     if isinstance(value, FunctionType):
-        return _likeness([value.__code__, value.__defaults__])
+        return _code_identity([value.__code__, value.__defaults__])
     if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, _likeness(value.co_consts)]
+        return [value.co_code.hex(), value.co_names, _code_identity(value.co_consts)]
     if isinstance(value, list | tuple | dict):
-        return [_likeness(item) for item in (value.items() if isinstance(value, dict) else value)]
+        return [
+            _code_identity(item) for item in (value.items() if isinstance(value, dict) else value)
+        ]
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return hashlib.sha256(value.tobytes()).hexdigest()
     return value if isinstance(value, str | int | float | None) else type(value).__name__

@@ -261,7 +261,7 @@ class _Runner:
             return Outcome(key, seed, error=f"{type(error).__name__}: {error}")
 
     def _measured(self, topology: Topology, result: Result) -> Metrics:
-        if topology.new_past:
+        if topology.new_tables:
             return measure(replayed(topology, Trace(result).graphs))
         if not topology.static:
             return measure(topology)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from islands.problems.catalog import Listing
+from islands.problems.catalog import ProblemEntry
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats, Ints
 from islands.problems.options import Options
@@ -193,12 +193,12 @@ def _require(fits: bool, name: str, sizes: str, dim: int) -> None:
 
 
 PROBLEMS = {
-    f"cec2008-f{number}": Listing(
+    f"cec2008-f{number}": ProblemEntry(
         f"large-scale shifted {function.title}", partial(_build_2008, number), CECOptions
     )
     for number, function in CEC2008.items()
 } | {
-    f"cec2010-f{number}": Listing(
+    f"cec2010-f{number}": ProblemEntry(
         f"large-scale shifted {family.title}{grouping}", partial(_build_2010, number), CECOptions
     )
     for number, (family, grouping) in CEC2010.items()

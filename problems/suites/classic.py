@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from islands.problems.bounds import checked_bounds
-from islands.problems.catalog import Listing
+from islands.problems.catalog import ProblemEntry
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
 from islands.problems.options import Options
@@ -158,6 +158,6 @@ def _inside(space: Space, x: Floats) -> Any:
 
 
 PROBLEMS = {
-    name: Listing(function.summary, partial(_build, name), ClassicOptions)
+    name: ProblemEntry(function.summary, partial(_build, name), ClassicOptions)
     for name, function in FUNCTIONS.items()
 }

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from islands.problems.catalog import Listing
+from islands.problems.catalog import ProblemEntry
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats, kernel
 from islands.problems.options import Options
@@ -192,7 +192,7 @@ def _listing(
     minimum: float,
     inequalities: int = 0,
     equalities: int = 0,
-) -> tuple[str, Listing]:
+) -> tuple[str, ProblemEntry]:
     name = objective.__name__
 
     def build(dim: int | None, options: Options) -> Problem:
@@ -207,7 +207,7 @@ def _listing(
         for count, stem in ((inequalities, "inequalit"), (equalities, "equalit"))
         if count
     ]
-    return name, Listing(f"{kind}; {', '.join(counts)}", build)
+    return name, ProblemEntry(f"{kind}; {', '.join(counts)}", build)
 
 
 _G04_BOX = [(78, 102), (33, 45)] + [(27, 45)] * 3

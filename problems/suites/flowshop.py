@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from islands.problems.catalog import Listing
+from islands.problems.catalog import ProblemEntry
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats, kernel
 from islands.problems.levels import Levels
@@ -87,7 +87,7 @@ def _build(dim: int | None, options: FlowShopOptions) -> FlowShop:
 
 
 PROBLEMS = {
-    "flowshop": Listing(
+    "flowshop": ProblemEntry(
         "two objectives: makespan and flow time of a job order", _build, FlowShopOptions
     )
 }

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from islands.problems.catalog import Listing
+from islands.problems.catalog import ProblemEntry
 from islands.problems.errors import InputError
 from islands.problems.kernels import Floats, kernel
 from islands.problems.options import Options
@@ -173,7 +173,7 @@ def _dtlz(number: int, dim: int | None, options: DTLZOptions) -> KnownFront:
 
 def _constrained(
     summary: str, objective: ObjectiveKernel, bounds: list[tuple[float, float]], inequalities: int
-) -> Listing:
+) -> ProblemEntry:
     name = objective.__name__
 
     def build(dim: int | None, options: Options) -> KnownFront:
@@ -184,7 +184,7 @@ def _constrained(
         sample = partial(fronts.among, CompiledProblem(name, space, objective))
         return KnownFront(name, space, objective, sample)
 
-    return Listing(f"two objectives, {inequalities} constraints: {summary}", build)
+    return ProblemEntry(f"two objectives, {inequalities} constraints: {summary}", build)
 
 
 _ZDT = {
@@ -205,9 +205,11 @@ _DTLZ = {
 }
 
 PROBLEMS = {
-    **{f"zdt{n}": Listing(f"two objectives: {it}", partial(_zdt, n)) for n, it in _ZDT.items()},
     **{
-        f"dtlz{n}": Listing(f"three objectives, or any: {it}", partial(_dtlz, n), DTLZOptions)
+        f"zdt{n}": ProblemEntry(f"two objectives: {it}", partial(_zdt, n)) for n, it in _ZDT.items()
+    },
+    **{
+        f"dtlz{n}": ProblemEntry(f"three objectives, or any: {it}", partial(_dtlz, n), DTLZOptions)
         for n, it in _DTLZ.items()
     },
     "bnh": _constrained("a convex front", bnh, [(0, 5), (0, 3)], 2),

@@ -17,8 +17,8 @@ from islands.problems.constants import names_in
 from islands.problems.errors import InputError
 from islands.problems.sources import Sources
 from islands.problems.user import pools
-from islands.problems.user.holdings import changed_globals, held, is_users
 from islands.problems.user.interpreter import InterpreterState
+from islands.problems.user.references import changed_globals, is_users, referents
 
 _PROCESS = secrets.token_hex(8)
 
@@ -138,7 +138,7 @@ def _culprit(value: Any) -> str:
     """Follow what cannot be pickled to its innermost holder, and name that."""
     name, seen = "", {id(value)}
     while found := next(
-        ((key, it) for key, it in held(value) if id(it) not in seen and not _travels(it)), None
+        ((key, it) for key, it in referents(value) if id(it) not in seen and not _travels(it)), None
     ):
         name, value = found[0] or name, found[1]
         seen.add(id(value))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.policies import replace_worst
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.fronts.archive import keep_best
-from islands.algorithms.recipe import Recipe
 from islands.problems.problem import Problem, Space
 
 
@@ -26,7 +26,7 @@ class Search:
 
     def __init__(self, name, problem, budget=10_000, seed=1, **settings):
         self.problem = problem
-        self.algorithm = Recipe.of(name, problem.space, budget, **settings).build((seed,))
+        self.algorithm = AlgorithmConfig.of(name, problem.space, budget, **settings).build((seed,))
         self.best = Solutions.empty(problem.space)
         self.batches = []
 

@@ -31,7 +31,7 @@ def choose(
     One that `grows` is given the work that the run could do at once, and adds nodes for that.
     """
     limit = None if placement.cpus else placement.workers
-    slots, islands = limit or max(capacity, 1), len(plan.recipes)
+    slots, islands = limit or max(capacity, 1), len(plan.configs)
     if grows:
         slots = max(capacity, min(_usable(plan, pace), capacity + max(capacity, MOST_PENDING)))
         slots = min(slots, limit or slots)
@@ -58,6 +58,6 @@ def _usable(plan: Plan, pace: float | None) -> int:
     """How many workers the search can keep busy."""
     quick = plan.problem.compiled() is not None if pace is None else pace <= SLOW
     if quick:
-        return len(plan.recipes)
-    batches = sum(1 if recipe.listing.serial else recipe.size for recipe in plan.recipes)
+        return len(plan.configs)
+    batches = sum(1 if config.entry.serial else config.size for config in plan.configs)
     return min(max(plan.parallel, batches), plan.spec.stop.evals)

@@ -88,15 +88,15 @@ class _Pool:
 
     def _review(self) -> None:
         """Actors that cannot be placed yet are what an autoscaler goes by."""
-        placement, room = self._placement, capacity(self._placement)
-        self._wait_limit.check(room, any(worker.heard for worker in self._workers))
-        limit = placement.workers or (self._left if may_grow(placement) else max(room, 1))
-        if (workers := min(limit, room, self._left)) > self._announced:
+        placement, slots = self._placement, capacity(self._placement)
+        self._wait_limit.check(slots, any(worker.heard for worker in self._workers))
+        limit = placement.workers or (self._left if may_grow(placement) else max(slots, 1))
+        if (workers := min(limit, slots, self._left)) > self._announced:
             self._announced = workers
             log.info("Running on %s.", counted(workers, "Ray worker"))
         options = reservation(placement) | {"enable_task_events": False}
         wanted = min(limit - len(self._workers), len(self._waiting) - self._starting())
-        for _ in range(min(wanted, max(room, MOST_PENDING) - self._starting())):
+        for _ in range(min(wanted, max(slots, MOST_PENDING) - self._starting())):
             self._workers.append(worker := _Worker(_RUNNER.options(**options).remote()))
             worker.calls.append((worker.actor.prepare.remote(self._function), None))
 

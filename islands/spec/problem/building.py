@@ -46,10 +46,10 @@ def build(spec: ProblemSpec) -> Problem:
 def _built_in(name: str, spec: ProblemSpec) -> Problem:
     dim, options = spec.dim, spec.options
     if spec.bounds is not None:
-        listing = next((it for known, it in catalog.listings() if known == name), None)
+        entry = next((it for known, it in catalog.registry() if known == name), None)
         if np.ndim(spec.bounds) == 2 and len(spec.bounds) > 1:
             dim = len(spec.box())
-        if listing and "bounds" in listing.options.model_fields:
+        if entry and "bounds" in entry.options.model_fields:
             pairs = spec.bounds[0] if len(spec.bounds) == 1 else spec.bounds
             return _built_in(name, _changed(spec, dim, options | {"bounds": pairs}))
     with about("problem"):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.problems import opened
+from islands.problems import file_access
 from islands.problems.errors import InputError, RunError, look_up
 from islands.problems.problem import Space
 from islands.problems.sources import FileObject
@@ -216,7 +216,7 @@ class Builder:
     def _source(self, given: Any) -> Any:
         if not isinstance(given, str):
             return given
-        opened.watch()  # for the files that it reads as it loads
+        file_access.watch()  # for the files that it reads as it loads
         source = FileObject(given, data=self.data)
         # One reading of a file, so that its functions share a module even if it writes as it loads.
         source.sources = self._files.setdefault(source.path, source).sources

@@ -12,7 +12,7 @@ from typing import Any
 from islands.problems.constants import differing
 from islands.problems.errors import InputError, RunError
 from islands.problems.sources import FileObject, users_traceback
-from islands.problems.user.holdings import repeating_generators
+from islands.problems.user.references import repeating_generators
 
 
 @dataclass(eq=False)

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from islands import problems
 from islands.algorithms import Solutions
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import check_algorithm
 from islands.algorithms.core.policies import replace_worst
 from islands.algorithms.optimisers.binary_ga import scale, strings
 from islands.algorithms.optimisers.binary_ga.search import roulette_weights
-from islands.algorithms.recipe import Recipe
 from islands.problems.errors import InputError
 from islands.problems.problem import Space
 
@@ -39,7 +39,7 @@ def cross(code, first, second, scales):
 
 
 def build(problem, budget=10_000, size=None, **options):
-    return Recipe.of("binary-ga", problem.space, budget, size, options).build((1,))
+    return AlgorithmConfig.of("binary-ga", problem.space, budget, size, options).build((1,))
 
 
 def evaluate(problem, x):

@@ -6,15 +6,15 @@ import pytest
 
 from islands import problems
 from islands.algorithms import Solutions
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import check_algorithm
 from islands.algorithms.core.policies import replace_worst
 from islands.algorithms.optimisers import coea_oed
 from islands.algorithms.optimisers.coea_oed import donor_table, ranking_keys
-from islands.algorithms.recipe import Recipe
 
 
 def build(problem, budget=240_000, seed=1, size=None, **options):
-    return Recipe.of("coea-oed", problem.space, budget, size, options).build((seed,))
+    return AlgorithmConfig.of("coea-oed", problem.space, budget, size, options).build((seed,))
 
 
 def evaluate(problem, x):

@@ -5,17 +5,17 @@ import pytest
 
 import islands
 from islands import problems
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import check_algorithm
 from islands.algorithms.core.policies import replace_worst
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.optimisers.eacsc import _select_male, digit_change
-from islands.algorithms.recipe import Recipe
 
 NARROW = {"remember": "best", "uncrossed": "male"}
 
 
 def started(problem, seed=1, **options):
-    eacsc = Recipe.of("eacsc", problem.space, 100_000, options=options).build((seed,))
+    eacsc = AlgorithmConfig.of("eacsc", problem.space, 100_000, options=options).build((seed,))
     step(eacsc, problem)
     return eacsc
 

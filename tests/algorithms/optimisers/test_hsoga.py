@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from islands import problems
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import check_algorithm
 from islands.algorithms.core.policies import select_best
 from islands.algorithms.core.solutions import Solutions
@@ -13,14 +14,13 @@ from islands.algorithms.operators.orthogonal import orthogonal_array
 from islands.algorithms.optimisers.hsoga import search
 from islands.algorithms.optimisers.hsoga.clusters import cluster
 from islands.algorithms.optimisers.hsoga.crossover import OrthogonalCrossover
-from islands.algorithms.recipe import Recipe
 from islands.problems.errors import InputError
 
 WHOLE = {"start_points": 100_000}
 
 
 def build(problem, seed=1, size=None, **options):
-    return Recipe.of("hsoga", problem.space, 100_000, size, options).build((seed,))
+    return AlgorithmConfig.of("hsoga", problem.space, 100_000, size, options).build((seed,))
 
 
 def step(hsoga, problem):

@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from islands.algorithms import Solutions, catalog
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import CHECKS, Subject
-from islands.algorithms.recipe import Recipe
 from islands.algorithms.wrappers import starts
 from islands.problems.catalog import build
 from islands.problems.errors import InputError
@@ -22,7 +22,7 @@ def seen_until_started(algorithm, problem):
 
 
 def first_population(name, problem, budget, start, size=20):
-    algorithm = Recipe.of(name, problem.space, budget, size, start=start).build((1,))
+    algorithm = AlgorithmConfig.of(name, problem.space, budget, size, start=start).build((1,))
     seen = seen_until_started(algorithm, problem)
     return algorithm.population, seen
 

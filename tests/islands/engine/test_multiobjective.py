@@ -32,14 +32,14 @@ def vede(problem=None, migration=None, **island):
 def test_vede_brings_its_own_archipelago():
     plan = plan_of(vede())
     migration = plan.spec.migration
-    assert [recipe.size for recipe in plan.recipes] == [16] * 6
+    assert [config.size for config in plan.configs] == [16] * 6
     assert (migration.topology, migration.interval, migration.size) == ("ring", 16, 1)
     assert plan.warnings == []
 
 
 def test_vedes_defaults_follow_the_population_and_the_objectives():
     plan = plan_of(vede({"name": "dtlz2", "options": {"objectives": 10}}, population=30))
-    assert (len(plan.recipes), plan.spec.migration.interval, plan.warnings) == (10, 30, [])
+    assert (len(plan.configs), plan.spec.migration.interval, plan.warnings) == (10, 30, [])
 
 
 @pytest.mark.parametrize(

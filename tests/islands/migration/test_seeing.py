@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import islands
-from islands.migration.past import Past
+from islands.migration.epoch_tables import EpochTables
 from islands.migration.topology import build
 from islands.problems.errors import InputError, RunError
 from tests.support import small, write
@@ -152,10 +152,10 @@ def test_a_study_measures_the_edges_that_were_drawn(spec):
 
 @pytest.mark.parametrize(("epochs", "kept"), [(None, 2000), (3, 6)])
 def test_a_long_past_stays_in_few_parts(epochs, kept):
-    past = Past(["history"], 2, 1, epochs)
-    schema = past.tables()["history"].schema
+    ended = EpochTables(["history"], 2, 1, epochs)
+    schema = ended.tables()["history"].schema
     for epoch in range(1000):
-        past.add("history", pa.RecordBatch.from_pylist([{"epoch": epoch}] * 2, schema))
-    column = past.tables()["history"]["epoch"]
+        ended.add("history", pa.RecordBatch.from_pylist([{"epoch": epoch}] * 2, schema))
+    column = ended.tables()["history"]["epoch"]
     assert column.to_pylist() == np.arange(1000).repeat(2)[-kept:].tolist()
     assert column.num_chunks <= 11

@@ -4,7 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import islands
-from islands.algorithms.recipe import Recipe
+from islands.algorithms.config import AlgorithmConfig
 from islands.problems.problem import Space
 from islands.spec.auto import NUMBERS, choose
 from islands.spec.model import IslandGroup, Migration
@@ -38,7 +38,7 @@ def test_every_problem_gets_a_valid_mix(dim, evals, count, objectives, constrain
     assert total == count or (count is None and 2 <= total <= 5)
     for group in choice.islands:
         IslandGroup.parse(group.model_dump())
-        Recipe.of(group.algorithm, space, evals, group.population, group.options)
+        AlgorithmConfig.of(group.algorithm, space, evals, group.population, group.options)
     members = sum(group.count * group.population for group in choice.islands)
     assert members <= max(NUMBERS // dim + total, 8 * total)
     edges = Migration.parse(choice.migration).edges

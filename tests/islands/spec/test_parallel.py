@@ -82,10 +82,10 @@ def test_any_width_gives_a_plan_that_is_its_own_record(kind, dim, parallel, roun
         problem["integrality"] = [True] * dim
     spec = {"parallel": parallel, "problem": problem, "islands": [{"count": count}]}
     plan = plan_of(spec | {"stop": {"evals": 1 + parallel * rounds}})
-    assert len(plan.recipes) == (count or len(plan.recipes))
+    assert len(plan.configs) == (count or len(plan.configs))
     again = resolve(plan.spec)
     assert again.spec == plan.spec
-    assert [it.slots for it in again.recipes] == [it.slots for it in plan.recipes]
+    assert [it.slots for it in again.configs] == [it.slots for it in plan.configs]
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from islands.algorithms import Solutions
+from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.conformance import CHECKS, Subject
 from islands.algorithms.core.policies import REPLACEMENTS, SELECTIONS, replace_worst, select_best
 from islands.algorithms.fronts.archive import keep_best
 from islands.algorithms.fronts.indicators import igd
 from islands.algorithms.optimisers.multiobjective.options import STRATEGIES, EngineOptions
 from islands.algorithms.optimisers.multiobjective.presets import PRESETS
-from islands.algorithms.recipe import Recipe
 from islands.problems.catalog import build
 from islands.problems.errors import InputError
 
@@ -22,7 +22,7 @@ ZDT1 = build("zdt1", 8, {})
 
 
 def make(name, problem, budget, index=0, **settings):
-    return Recipe.of(name, problem.space, budget, **settings).build((1,), index)
+    return AlgorithmConfig.of(name, problem.space, budget, **settings).build((1,), index)
 
 
 def evaluate(problem, x):
@@ -154,14 +154,14 @@ def test_any_parts_that_are_accepted_work_together(
     name, options, problem, size, failing, select, replace
 ):
     try:
-        recipe = Recipe.of(name, problem.space, 6 * size, size, options)
+        config = AlgorithmConfig.of(name, problem.space, 6 * size, size, options)
     except InputError:
         assume(False)
-    algorithm, rng, space = recipe.build((1,)), np.random.default_rng(1), problem.space
+    algorithm, rng, space = config.build((1,)), np.random.default_rng(1), problem.space
     for _ in range(16):
         x = algorithm.ask()
         assert len(x) and x.flags.c_contiguous and ((space.lower <= x) & (x <= space.upper)).all()
-        state, algorithm = algorithm.save(), recipe.build((1,))
+        state, algorithm = algorithm.save(), config.build((1,))
         algorithm.restore(state)
         batch = evaluate(problem, x)
         batch.values[rng.random(len(x)) < failing, :-1] = np.inf

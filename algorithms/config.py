@@ -12,11 +12,11 @@ from islands.problems.problem import Space
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class AlgorithmConfig:
     """How to build the algorithm of an island, on any worker."""
 
     name: str
-    listing: catalog.Listing
+    entry: catalog.AlgorithmEntry
     space: Space
     options: Mapping[str, Any]  # complete, as plain data
     size: int
@@ -35,17 +35,17 @@ class Recipe:
         options: Mapping[str, Any] | None = None,
         start: str | None = None,
         restart: bool = False,
-    ) -> "Recipe":
+    ) -> "AlgorithmConfig":
         """Fill in the defaults; raise `InputError` if the algorithm cannot run so."""
-        listing = catalog.find(name)
-        kind = listing.load()
+        entry = catalog.find(name)
+        kind = entry.load()
         if kind.needs_residuals and not space.residuals:
             raise InputError(f"{name} needs a problem with residuals = true")
         if not serves(kind, space):
             able = [name for name, it in catalog.BUILT_IN.items() if serves(it.load(), space)]
             wanted = "one objective" if space.objectives == 1 else f"{space.objectives} objectives"
             raise InputError(f"{name} cannot optimise {wanted}; these can: auto, {', '.join(able)}")
-        parsed = kind.Options.parse({**listing.preset, **(options or {})}, f"options of {name}")
+        parsed = kind.Options.parse({**entry.preset, **(options or {})}, f"options of {name}")
         least = kind.minimum_size(space, parsed)
         if size is None:
             size = max(least, kind.default_size(space, parsed, budget))
@@ -53,21 +53,21 @@ class Recipe:
             raise InputError(
                 f"{name} needs a population of at least {least} with these options, got {size}"
             )
-        return cls(name, listing, space, parsed.model_dump(), size, budget, start, restart)
+        return cls(name, entry, space, parsed.model_dump(), size, budget, start, restart)
 
     def required_migration(self) -> dict[str, Any]:
-        kind = self.listing.load()
+        kind = self.entry.load()
         return kind.required_migration(kind.Options.parse(self.options), self.size)
 
     def memory(self) -> int:
         """The bytes that an island holds besides its points."""
-        kind = self.listing.load()
+        kind = self.entry.load()
         return kind.bytes_held(self.space, kind.Options.parse(self.options))
 
     def build(
         self, seed: tuple[int, ...], index: int = 0, guess: Floats | None = None
     ) -> Algorithm:
-        kind = self.listing.load()
+        kind = self.entry.load()
         options = kind.Options.parse(self.options)
         setup = Setup(self.space, options, self.size, self.budget, seed, index, guess, self.slots)
 

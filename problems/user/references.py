@@ -38,7 +38,7 @@ def is_users(module: ModuleType) -> bool:
     return file.endswith(".py") and not (ours or installed) and Path(file).exists()
 
 
-def held(value: Any) -> Iterator[tuple[str, Any]]:
+def referents(value: Any) -> Iterator[tuple[str, Any]]:
     """What `value` refers to directly, with the name that it has there, if any."""
     if isinstance(value, FunctionType):
         for name, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
@@ -76,9 +76,9 @@ def repeating_generators(root: Any, args: Any, imported: bool) -> list[str]:
         elif id(value) in seen or not may_look_into(value):
             pass
         elif isinstance(value, _TRANSPARENT):
-            waiting += ((key or name, it) for key, it in islice(held(value), _MOST_ITEMS))
+            waiting += ((key or name, it) for key, it in islice(referents(value), _MOST_ITEMS))
         else:
-            attributes += held(value)
+            attributes += referents(value)
         if isinstance(value, FunctionType) and may_look_into(value):
             named |= (used := names_in(value.__code__))
             if imported and "random" in used and "seed" not in used and _seeds_itself(value):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pyarrow as pa
 
 
-class Past:
+class EpochTables:
     """Adding rows, and handing out all of them, take no longer late in a run than early."""
 
     def __init__(self, names: list[str], islands: int, objectives: int, epochs: int | None) -> None:

@@ -16,7 +16,7 @@ _CODE = (".py", ".pyc", ".so", ".nbi", ".nbc")
 _WRITING = os.O_WRONLY | os.O_RDWR
 
 
-class Opened:
+class FileAccess:
     def __init__(self) -> None:
         self.written: set[str] = set()
         self.read: dict[str, list[int]] = {}  # the times of change of its first few versions
@@ -30,10 +30,10 @@ class Opened:
                 self.read[path] = [*versions, version][:3]
 
 
-on_import: defaultdict[str, Opened] = defaultdict(Opened)
+on_import: defaultdict[str, FileAccess] = defaultdict(FileAccess)
 """By the model's file, which runs only once in a process."""
 
-_listeners: WeakSet[Opened] = WeakSet()
+_listeners: WeakSet[FileAccess] = WeakSet()
 
 
 @cache
@@ -41,11 +41,11 @@ def watch() -> None:
     sys.addaudithook(_hear)
 
 
-def from_now_on() -> Opened:
+def from_now_on() -> FileAccess:
     """It is filled for as long as the caller keeps it."""
     watch()
-    _listeners.add(opened := Opened())
-    return opened
+    _listeners.add(access := FileAccess())
+    return access
 
 
 def is_data(path: str) -> bool:
@@ -61,8 +61,8 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         if is_data(path) and (entry := _entry(sys._getframe(1))):
             code = entry.f_code
             lists = [on_import[code.co_filename]] if code.co_name == "<module>" else _listeners
-            for opened in list(lists):
-                opened.note(path, bool(arguments[2] & _WRITING))
+            for access in list(lists):
+                access.note(path, bool(arguments[2] & _WRITING))
 
 
 def _entry(frame: FrameType | None) -> FrameType | None:
