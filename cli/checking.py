@@ -20,9 +20,11 @@ from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
 from islands.problems.problem import Evaluation, Failure, Problem
 from islands.problems.user.calling.further import RESIDUALS
+from islands.problems.user.calling.named import NO_NAMES, names_of
 from islands.problems.user.problem import UserProblem
 from islands.problems.user.programs.artifacts import Artifact
 from islands.problems.user.programs.outputs import tail
+from islands.results.overview import limit_lines
 from islands.results.result import load
 from islands.spec.plan import Plan
 from islands.text.words import counted, duration, exact
@@ -59,7 +61,7 @@ def _try(plan: Plan, problem: Problem, placement: Placement) -> None:
         _show("residuals", _value(outputs.pop(RESIDUALS).tolist()))
     _show("outputs", _lines(outputs))
     if len(evaluation) and not evaluation.failures:
-        for label, text in _values(problem, evaluation):
+        for label, text in _values(problem, evaluation, outputs):
             _show(label, text)
     _show("time", duration(seconds))
     if evaluation.halt:
@@ -112,13 +114,21 @@ def _program(artifact: Artifact, failures: Sequence[Failure]) -> Iterator[tuple[
             yield label, "\n".join(f"{line:.200}" for line in shown) or "(empty)"
 
 
-def _values(problem: Problem, evaluation: Evaluation) -> Iterator[tuple[str, str]]:
-    space, constraints = problem.space, evaluation.constraints[0].tolist()
-    yield "f", ", ".join(map(exact, (evaluation.f[0] * problem.signs).tolist()))
-    if space.inequalities:
-        yield "constraints", _value(constraints[: space.inequalities])
+def _values(
+    problem: Problem, evaluation: Evaluation, outputs: dict[str, Any]
+) -> Iterator[tuple[str, str]]:
+    space, named = problem.space, names_of(problem) or NO_NAMES
+    values = list(map(exact, (evaluation.f[0] * problem.signs).tolist()))
+    if named.objectives:
+        yield "objective", "\n".join(map("{} = {}".format, named.objectives, values))
+    else:
+        yield "f", ", ".join(values)
+    constraints = named.own(evaluation.constraints[0]).tolist()
+    if inequalities := space.inequalities - len(named.columns):
+        yield "constraints", _value(constraints[:inequalities])
     if space.equalities:
-        yield "equalities", _value(constraints[space.inequalities :])
+        yield "equalities", _value(constraints[inequalities:])
+    yield "limits", limit_lines(named.standing(evaluation.constraints[0], outputs))
     if violation := float(evaluation.violation[0]):
         yield "feasible", f"no, the violation is {violation:.6g}"
     elif space.constraints:

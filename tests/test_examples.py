@@ -55,6 +55,16 @@ def test_the_filter_gives_the_same_tables_on_workers(shared_ray):
     assert there.outputs["leak"] == there.f
 
 
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is missing; .ci/run installs it")
+def test_calculix_bends_a_straight_arm_as_beam_theory_says():
+    straight = {"root_height": 100, "tip_height": 100, "root_width": 50, "tip_width": 50}
+    result = run("calculix_arm", {"problem.x0": straight, "stop.evals": 1})
+    assert result.f == pytest.approx(39.25)
+    assert result.outputs["sag"]["down"] == pytest.approx(1.905, rel=0.02)  # P L³ / 3 E I
+    assert result.outputs["sway"]["side"] == pytest.approx(3.048, rel=0.02)
+    assert result.limits["stress"]["case"] == "swing" and result.feasible
+
+
 def test_the_truss_front_is_the_analytic_one():
     result = run("truss")
     volume, stress = result.f[result.f[:, 1] > 9000].T  # below that, a bar is at its bound

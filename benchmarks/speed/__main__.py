@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.speed import overheads
+from benchmarks.speed import overheads, programs
 from benchmarks.speed.throughput import CASES, compare, two_workers
 from benchmarks.verdict import conclude
 
@@ -12,6 +12,8 @@ OVERHEADS = {
     "two-workers": two_workers,
     "memory": overheads.memory,
     "ask-and-tell": overheads.ask_and_tell,
+    "program": programs.runner,
+    "column": programs.column,
 }
 
 

@@ -69,43 +69,54 @@ PROGRAM_SPEC = r"""# Try one point with: islands check spec.toml
 seed = 1                            # leave it out for a new search each time
 
 [problem]
-command = ["awk", "-f", "solver.awk", "beam.in"]   # your program; it runs in a fresh folder
+steps = [                           # your programs; they run in order, in a fresh folder
+  # { run = ["python3", "mesh.py"], once = true },   # once for a design, before its cases
+  { run = ["awk", "-f", "solver.awk", "beam.in"], abort = 'nan' },   # also ranks, stdin, env
+]
 templates = ["beam.in"]             # copied there with {width} or {width:10.4e} filled in
-constraints = 1                     # values in the output `constraints`; each must be <= 0
-timeout = 600                       # seconds for one evaluation
-keep = "best"                       # folders kept under the run; or "none", "failed", "all"
+objectives = "mass"                 # the output to minimise
+timeout = 600                       # seconds for one design, with all of its cases
 # files = ["materials"]             # files or folders, copied as they are
 # links = ["mesh"]                  # large ones that the program only reads
-# function = "score.py:loss"        # gets the outputs by keyword, if f must be computed from them
+# function = "score.py:loss"        # gets the outputs by keyword, if more must be computed
 
 [problem.variables]
 width = { low = 10, high = 100 }
 height = { low = 10, high = 200 }
 
-[problem.outputs]                   # f is minimised; others are stored with each point
-f = { pattern = 'mass\s*=\s*(\S+)' }               # the last match in stdout
-constraints = { pattern = 'overload\s*=\s*(\S+)' }
-sag = { file = "beam.out", column = "sag" }        # a column, by name or by position from 1
+[problem.cases]                     # each has its own folder, and adds placeholders
+down = { vertical = 2000, lateral = 0 }
+side = { vertical = 500, lateral = 800 }
+
+[problem.outputs]                   # all are stored with each point
+mass = { pattern = 'mass\s*=\s*(\S+)' }            # the last match in stdout
+stress = { pattern = 'stress\s*=\s*(\S+)' }
+sag = { file = "beam.out", column = "sag", rows = 5, reduce = "absmax" }
+
+[problem.limits]                    # each holds in every case
+stress = { max = 235 }
+sag = { max = 10 }
 
 [stop]
 evals = 200
 """
 
 DECK = """\
-# A steel cantilever, in mm and N. Only the placeholders change from point to point.
-length 1000
-load   2000
-width  {width}
-height {height:.6f}
+# A steel cantilever in case {case}, in mm and N. Only the placeholders change.
+length   1000
+vertical {vertical}
+lateral  {lateral}
+width    {width}
+height   {height}
 """
 
 SOLVER = """\
 # Stands in for your simulator: it reads a deck, prints some results and writes a table.
 { deck[$1] = $2 }
 END {
-    l = deck["length"]; p = deck["load"]; w = deck["width"]; h = deck["height"]
+    l = deck["length"]; p = deck["vertical"]; w = deck["width"]; h = deck["height"]
     print "mass =", 7.85e-6 * w * h * l
-    print "overload =", 6 * p * l / (w * h * h) / 235 - 1
+    print "stress =", 6 * l * (p / h + deck["lateral"] / w) / (w * h)
     print "x sag" > "beam.out"
     for (x = 0; x <= l; x += l / 4)
         print x, 2 * p * x * x * (3 * l - x) / (210000 * w * h ^ 3) > "beam.out"

@@ -18,8 +18,9 @@ def divide(cpus: Mapping[str, int], ranks: int) -> list[list[str]]:
     sets: list[list[str]] = []
     left = sorted(filter(cpus.get, cpus), key=lambda node: (cpus[node], node))
     while left and cpus[left[-1]] < ranks <= sum(cpus[node] for node in left):
-        sets.append(members := [])
+        members: list[str] = []
         while (short := ranks - sum(cpus[node] for node in members)) > 0:
             members.append(next((node for node in left if cpus[node] >= short), left[-1]))
             left.remove(members[-1])
+        sets.append(members)
     return sets

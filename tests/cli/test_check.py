@@ -16,21 +16,25 @@ def spec(tmp_path, monkeypatch):
     return tmp_path / "mine/spec.toml"
 
 
-def test_it_shows_the_command_folder_output_values_and_time(spec, capsys):
+def test_it_shows_each_case_with_its_folder_output_and_margins(spec, capsys):
     check(spec, ["problem.x0=[20, 100]"])
     out, err = capsys.readouterr()
     shown = dict(re.findall(r"^(\w+) +(.*)", out, re.MULTILINE))
-    assert re.fullmatch(r"awk -f \S+solver.awk beam.in", shown["command"])
-    assert "width  20.0\nheight 100.000000" in Path(shown["folder"], "beam.in").read_text()
-    assert (shown["stdout"], shown["f"], shown["feasible"]) == ("mass = 15.7", "15.7", "yes")
-    assert shown["outputs"].endswith("1.90476]")  # P L³ / 3 E I
+    assert re.findall(r"case +(\w+)\n +step 1 +awk -f \S+solver.awk beam.in", out) == [
+        "down",
+        "side",
+    ]
+    assert "lateral  800\nwidth    20.0" in Path(shown["folder"], "side/beam.in").read_text()
+    assert (shown["stdout"], shown["objective"]) == ("mass = 15.7", "mass = 15.7")
+    assert shown["limits"] == "stress = 135 in side (max 235; margin 100)"
+    assert "sag = 1.90476 in down (max 10; margin 8.1)" in out  # P L³ / 3 E I
     assert shown["time"].endswith(" s") and "Warning" not in err
 
 
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
-        ("problem.outputs.f.pattern=weight", "stdout has no match of the pattern 'weight'"),
+        ("problem.outputs.mass.pattern=weight", "stdout has no match of the pattern 'weight'"),
         ('problem.command=["no-such-solver"]', "'no-such-solver' was not found"),
     ],
 )
