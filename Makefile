@@ -5,7 +5,7 @@ SOURCE := islands algorithms problems cli
 SLURM := slurmctld slurmd slurm-client munge gcc openmpi-bin libopenmpi-dev mpich libmpich-dev
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: run test bench scaling chaos faults fits papers quality wide topologies slurm autoscaler solvers clean
+.PHONY: run test bench scaling chaos faults fits fuzz papers quality wide topologies slurm autoscaler solvers clean
 
 run: .venv/.installed
 	$(BIN)/islands launch examples/main.toml --workers 2 $(ARGS)
@@ -21,6 +21,10 @@ bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 scaling chaos faults fits papers quality wide topologies: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+fuzz: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 quality wide: .venv/.installed-model-peers
