@@ -10,7 +10,7 @@ from pydantic import Field
 from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.core.algorithm import Algorithm, Setup
 from islands.algorithms.core.policies import Replacement, replace_worst, select_best
-from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.algorithms.fronts.archive import keep_best
 from islands.problems.kernels import Bools, Floats
 from islands.problems.options import Options
@@ -41,6 +41,7 @@ class Portfolio(Algorithm):
 
     Options = PortfolioOptions
     objectives = "any"
+    residuals = np.zeros((0, 0))  # of `told`, if a member needs them
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -67,6 +68,17 @@ class Portfolio(Algorithm):
     def default_size(cls, space: Space, options: PortfolioOptions, budget: int) -> int:
         return 1
 
+    @property
+    def needs_residuals(self) -> bool:  # type: ignore[override]
+        return any(member.needs_residuals for member in self._members)
+
+    @property
+    def waits_for_all(self) -> bool:
+        return any(member.waits_for_all for member in self._members)
+
+    def parts(self) -> list[Algorithm]:
+        return [part for member in self._members for part in member.parts()]
+
     def begin(self, population: Solutions) -> None:
         self._remember(population)
 
@@ -85,11 +97,15 @@ class Portfolio(Algorithm):
     def tell(self, batch: Solutions) -> None:
         self._remember(batch)
         self.queue, told = self.queue[len(batch) :], Solutions.join([self.told, batch])
+        rows = [*self.residuals, *batch.residuals] if isinstance(batch, Fitted) else []
         while self.waiting and self.waiting[0][1] <= len(told):
             place, count = self.waiting.pop(0)
-            self._members[place].tell(told.take(np.arange(count)))
-            told = told.take(np.arange(count, len(told)))
+            member, own = self._members[place], told.take(np.arange(count))
+            member.tell(Fitted(own, rows[:count]) if member.needs_residuals else own)
+            told, rows = told.take(np.arange(count, len(told))), rows[count:]
         self.told = told
+        if isinstance(batch, Fitted):
+            self.residuals = Fitted(told, rows).residuals
 
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
         before = self.population

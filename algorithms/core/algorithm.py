@@ -109,6 +109,15 @@ class Algorithm(Stateful, ABC):
         """After a `tell`: may immigrants enter now?"""
         return len(self.population) > 0
 
+    @property
+    def waits_for_all(self) -> bool:
+        """In `async` mode: must the batch be whole? Else its slowest points are told as failed."""
+        return self.needs_residuals or self.steady_state
+
+    def parts(self) -> "list[Algorithm]":
+        """The algorithms inside it that do the searching."""
+        return [self]
+
     def begin(self, population: Solutions) -> None:
         """Start from `setup.size` evaluated points instead of asking for a first population."""
         self.population = population

@@ -14,7 +14,7 @@ from islands.algorithms.core.algorithm import Algorithm, Setup
 from islands.algorithms.core.ordering import order
 from islands.algorithms.core.policies import Replacement
 from islands.algorithms.core.solutions import Solutions
-from islands.algorithms.wrappers.wrapper import Wrapper, innermost
+from islands.algorithms.wrappers.wrapper import Wrapper
 from islands.problems.kernels import Bools, Floats
 from islands.problems.problem import ORIGIN, VIOLATION, total_violations
 
@@ -32,7 +32,14 @@ class Estimate(NamedTuple):
 
 
 class Resampling(Wrapper):
-    """`answer` is empty until the first review. A round of one fills the slots, where it can."""
+    """`answer` is empty until the first review. A round of one fills the slots, where it can.
+
+    Round a steady-state algorithm, a round goes on until enough of its values are back.
+    """
+
+    flowing = False  # have points been proposed?
+    under_way = back = 0  # then: those without a value; and the values of this round
+    repeated = np.zeros((0, 0))  # and the candidates of the latest review
 
     def __init__(self, setup: Setup, inner: Algorithm) -> None:
         super().__init__(setup, inner)
@@ -69,26 +76,64 @@ class Resampling(Wrapper):
             self._begin_review(cost)
         return self.candidates[np.arange(self.rounds[0]) % len(self.candidates)]
 
+    def propose(self, count: int) -> Floats:
+        self.flowing = True
+        # The race's values come late, so the last review starts earlier.
+        if not self.rounds and (cost := self._due(self.under_way + count + self._round)):
+            self._begin_review(cost)
+            self.repeated = self.candidates
+        self.under_way += count
+        if not self.rounds:
+            return self.inner.propose(count)
+        first = self.spent + self.under_way
+        return self.candidates[np.arange(first, first + count) % len(self.candidates)]
+
     def tell(self, batch: Solutions) -> None:
         self.spent += len(batch)
+        if self.flowing:
+            self.under_way = max(0, self.under_way - len(batch))
+            for row in range(len(batch)):
+                self._take_one(batch.take([row]))
+            return
         if not self.rounds:
             self._note(batch)
             self.inner.tell(batch)
             return
-        self.rounds.pop(0)
-        self.reviewed, count = self.spent, len(self.candidates)
-        for k, earlier in enumerate(self.samples):
-            values = batch.values[k::count]
-            self.samples[k] = np.concatenate([earlier, values[values[:, VIOLATION] < math.inf]])
-        if math.isnan(self.raced):
-            self._halve()
-        elif len(values := self.samples[0]):
-            self.answer, self.rank = self._means(), self.raced
-            self.error = _deviation(self.samples) / math.sqrt(len(values))
+        for k in range(count := len(self.candidates)):
+            self._add(k, batch.values[k::count])
+        self._end_round()
 
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
         self._note(migrants)
         return self.inner.immigrate(migrants, replace)
+
+    def _take_one(self, point: Solutions) -> None:
+        if not (len(self.repeated) and (self.repeated == point.x).all(axis=1).any()):
+            self._note(point)
+            self.inner.tell(point)
+        elif self.rounds and (found := (self.candidates == point.x).all(axis=1)).any():
+            self._add(int(found.argmax()), point.values)
+            self.back += 1
+            if self.back >= self.rounds[0]:
+                self.back = 0
+                self._end_round()
+            elif not math.isnan(self.raced) and len(self.samples[0]) >= LEAST_ROUND:
+                self._conclude()  # the budget may end before the round
+
+    def _add(self, k: int, values: Floats) -> None:
+        self.samples[k] = np.concatenate([self.samples[k], values[values[:, VIOLATION] < math.inf]])
+
+    def _end_round(self) -> None:
+        self.rounds.pop(0)
+        self.reviewed = self.spent
+        if math.isnan(self.raced):
+            self._halve()
+        elif len(self.samples[0]):
+            self._conclude()
+
+    def _conclude(self) -> None:
+        self.answer, self.rank = self._means(), self.raced
+        self.error = _deviation(self.samples) / math.sqrt(len(self.samples[0]))
 
     def _note(self, points: Solutions) -> None:
         pool = Solutions.join([self.lucky, points])
@@ -112,7 +157,7 @@ class Resampling(Wrapper):
         return 0 if 1 < left < 4 * cost + self._last else cost
 
     def _begin_review(self, cost: int) -> None:
-        recommended = innermost(self.inner).recommendation()
+        recommended = self.inner.recommendation()
         self.recommended, self.raced = recommended is not None, math.nan
         x = np.concatenate([self.answer.x, self.lucky.x])
         x = x if recommended is None else np.concatenate([recommended[None], x])

@@ -1,6 +1,7 @@
 """Fresh starts for any algorithm whose population has converged or stalled."""
 
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace as replace_fields
 from typing import Any
@@ -18,6 +19,7 @@ from islands.problems.kernels import Bools, Floats
 FLAT = 1e-13  # values that differ by less, relatively, are equal but for rounding
 PROGRESS = 1e-10  # the least relative gain that ends a stall
 REMEMBERED = 8  # ends of earlier runs
+MOST_UNDER_WAY = 2**14
 
 
 class Restarting(Wrapper):
@@ -27,6 +29,8 @@ class Restarting(Wrapper):
     a migrant enters only if it beats the ends of earlier runs, and lies farther from each of them
     than the population is wide.
     """
+
+    proposed: list[int] | None = None  # digests of what a later run has under way
 
     def __init__(self, setup: Setup, build: Callable[[Setup], Algorithm]) -> None:
         super().__init__(setup, build(setup))
@@ -60,8 +64,23 @@ class Restarting(Wrapper):
             self._restart()
         return self.inner.ask()
 
+    def propose(self, count: int) -> Floats:
+        if self.due:
+            self._restart()
+            self.proposed = []
+        x = self.inner.propose(count)
+        if self.proposed is not None:
+            self.proposed = [*self.proposed, *map(_digest, x)][-MOST_UNDER_WAY:]
+        return x
+
     def tell(self, batch: Solutions) -> None:
         self.spent += len(batch)
+        if self.proposed is not None and self.steady_state:  # an old run's would pull it back
+            digests, own = list(map(_digest, batch.x)), set(self.proposed)
+            batch = batch.take([row for row, it in enumerate(digests) if it in own])
+            self.proposed = [it for it in self.proposed if it not in digests]
+            if not len(batch):
+                return
         self.inner.tell(batch)
         if self.spent - self.checked >= self._patience // 20 and self.inner.between_generations:
             self.checked = self.spent
@@ -126,6 +145,10 @@ class Restarting(Wrapper):
             return False
         width = np.linalg.norm((self.population.x / self._range).std(axis=0))
         return bool(np.linalg.norm((ends.x - migrants.x[i]) / self._range, axis=1).min() > width)
+
+
+def _digest(point: Floats) -> int:
+    return zlib.crc32(point.tobytes())
 
 
 def _marks(population: Solutions) -> Floats:

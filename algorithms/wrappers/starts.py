@@ -110,6 +110,14 @@ class _Start(Wrapper):
     def between_generations(self) -> bool:
         return self.started and self.inner.between_generations
 
+    @property
+    def steady_state(self) -> bool:  # type: ignore[override]
+        return self.started and self.inner.steady_state
+
+    @property
+    def waits_for_all(self) -> bool:
+        return not self.started or self.inner.waits_for_all
+
     def ask(self) -> Floats:
         return self.inner.ask() if self.started else in_box(self._propose(), self.setup.space)
 

@@ -18,11 +18,26 @@ class Wrapper(Algorithm):
         return self.inner.population
 
     @property
+    def needs_residuals(self) -> bool:  # type: ignore[override]
+        return self.inner.needs_residuals
+
+    @property
+    def steady_state(self) -> bool:  # type: ignore[override]
+        return self.inner.steady_state
+
+    @property
+    def waits_for_all(self) -> bool:
+        return self.inner.waits_for_all
+
+    @property
     def between_generations(self) -> bool:
         return self.inner.between_generations
 
     def ask(self) -> Floats:
         return self.inner.ask()
+
+    def propose(self, count: int) -> Floats:
+        return self.inner.propose(count)
 
     def tell(self, batch: Solutions) -> None:
         self.inner.tell(batch)
@@ -35,6 +50,12 @@ class Wrapper(Algorithm):
 
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
         return self.inner.immigrate(migrants, replace)
+
+    def recommendation(self) -> Floats | None:
+        return self.inner.recommendation()
+
+    def parts(self) -> list[Algorithm]:
+        return self.inner.parts()
 
 
 def innermost(algorithm: Algorithm) -> Algorithm:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms.core.solutions import Solutions
-from islands.algorithms.wrappers.wrapper import innermost
 from islands.engine.island import Island
 from islands.problems.kernels import Bools, Floats
 from islands.problems.problem import Problem
@@ -67,7 +66,7 @@ def _fit(
     from islands.algorithms.optimisers.gauss_newton import GaussNewton
     from islands.algorithms.optimisers.gauss_newton.uncertainty import uncertainty
 
-    algorithms = [innermost(island.algorithm) for island in islands]
+    algorithms = [part for island in islands for part in island.algorithm.parts()]
     fitters = [it for it in algorithms if isinstance(it, GaussNewton)]
     known = [it for fitter in fitters for it in fitter.linearisations()]
     known += [fitter.rough for fitter in fitters]
