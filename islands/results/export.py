@@ -1,6 +1,7 @@
 """A run's tables for other tools: Parquet as they are, or CSV with one value in each cell."""
 
 import codecs
+import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -108,10 +109,19 @@ def _with_outputs_spread(table: pa.Table) -> pa.Table:
     for name, values in columns.items():
         kinds = {type(value) for value in values} - {type(None)}
         huge = any(type(value) is int and abs(value) > 2**53 for value in values)
-        if huge or not (kinds <= {int, float} or kinds in ({str}, {bool})):
+        doubtful = kinds == {str} and any(map(_reads_as_json, set(values) - {None}))
+        if huge or doubtful or not (kinds <= {int, float} or kinds in ({str}, {bool})):
             values = [None if value is None else to_json(value) for value in values]
         table = table.append_column(f"outputs.{name}", pa.array(values))
     return table
+
+
+def _reads_as_json(text: str) -> bool:
+    try:
+        json.loads(text or "null")
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def _is_list(kind: pa.DataType) -> bool:

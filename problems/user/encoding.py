@@ -141,6 +141,14 @@ class Encoding:
             x[:, order] = random_keys(x[:, order])
         return np.clip(x, self.lower, self.upper)
 
+    def holds(self, numbers: Floats, nearest: Floats) -> Bools:
+        """Which of a user's numbers are, but for rounding, the `nearest` that it can decode?"""
+        slack = 1e-9 * np.abs(numbers) + 1e-12 * np.minimum(self.high - self.low, 1)
+        slack[:, self._stepped] = np.minimum(slack[:, self._stepped], 1e-3 * self._step)
+        for slot, _ in self._tables:
+            slack[:, slot.start : slot.stop] = 1e-9 * np.abs(numbers[:, slot.start : slot.stop])
+        return np.abs(nearest - numbers) <= slack
+
     def array(self, x: Floats) -> Any:
         """What a function of one array gets: integers if only those were declared."""
         if self.plain:

@@ -11,6 +11,7 @@ from islands.problems.fields import refuse_grouping
 from islands.problems.options import Options
 
 LARGEST_INTEGER = 2**51  # floats still hold the half-way points between integers of this size
+TOO_LARGE = f"integers beyond ±{LARGEST_INTEGER:.3g} are too fine for a float to tell apart"
 _SPELLINGS = {"float": "real", "integer": "int", "boolean": "bool", "categorical": "choice"}
 _KEYS = {
     "real": {"low", "high", "log", "step"},
@@ -100,7 +101,8 @@ class Variable(Options):
             raise ValueError("low, high and step of an int must be whole numbers")
         spacing = 1 if self.type == "int" else self.step
         if spacing and max(-low, high) / spacing > LARGEST_INTEGER:
-            raise ValueError("its steps are too fine for a float to tell apart")
+            fine = "its steps are too fine for a float to tell apart"
+            raise ValueError(TOO_LARGE if self.type == "int" else fine)
 
     @property
     def width(self) -> int:

@@ -14,6 +14,7 @@ from islands.problems.errors import InputError
 from islands.spec import limits
 from islands.spec.files.numbers import readings
 from islands.spec.files.text import decode, read_bytes
+from islands.spec.files.units import are_units, is_unit
 
 Matches = Callable[[list[str]], float]
 """The share of the variables that a row of cells names."""
@@ -23,6 +24,9 @@ _TITLE_LINES = 50
 _HEAD = re.compile(r"(?:(?![-+\d \t.,;|eE]{10000}).*\n?){0,1000}")  # where a header may be
 _COMMENT = re.compile(r"#( |$)")
 _WORDS_OF_A_NAME = 8
+_VALUES = {"value", "values", "start", "initial", "guess"}  # words in the title of a column
+_NO_VALUES = {"low", "lower", "min", "minimum", "high", "upper", "max", "maximum", "unit", "units"}
+_DECIMAL_COMMAS = "; with decimal commas, separate by semicolons"
 
 
 class Sheet(NamedTuple):
@@ -89,6 +93,8 @@ def _check_cells(cells: int, path: Path) -> None:
 def _delimited(text: str, path: Path, matches: Matches) -> Sheet:
     head = _HEAD.match(text)[0]  # type: ignore[index]
     named = _header_of_its_own_form(head, text, matches) or _header(head, matches)
+    if named and (turned := _down_the_page(text, named, path, matches)):
+        return turned
     header, start, delimiter = named or (None, 0, _delimiter(text))
     _check_cells(_count(text, delimiter), path)
     rows: Iterator[tuple[int, list[str]]] = (it for it in _rows(text, delimiter) if it[0] > start)
@@ -106,7 +112,7 @@ def _delimited(text: str, path: Path, matches: Matches) -> Sheet:
         if cells == header:
             continue
         if len(cells) > width and (named or not header):
-            hint = "; with decimal commas, separate by semicolons" * (delimiter == ",")
+            hint = _DECIMAL_COMMAS * (delimiter == ",")
             raise InputError(f"{path}, line {line}: {len(cells)} cells for {width} columns{hint}")
         lines.append(line)
         widest = max(widest, len(cells))
@@ -119,12 +125,64 @@ def _delimited(text: str, path: Path, matches: Matches) -> Sheet:
     return Sheet(header, [flat[j::width] for j in range(width)], lines, "line", delimiter)
 
 
+def _down_the_page(text: str, found: _Header, path: Path, matches: Matches) -> Sheet | None:
+    """A table with the names in one column, and the values beside them."""
+    delimiter = found.delimiter
+    complete = matches(found.titles) == 1
+    if complete and not any(readings(it, None) and not matches([it]) for it in found.titles):
+        return None
+    _check_cells(_count(text, delimiter), path)
+    place = next(k for k, title in enumerate(found.titles) if matches([title]))
+    rows = [(line, _titles(cells, delimiter, matches)) for line, cells in _rows(text, delimiter)]
+    if complete and any(readings(_cell(it, place), None) for line, it in rows if line > found.line):
+        return None
+    rows = [(line, cells) for line, cells in rows if len(cells) > max(place, 1)]
+    if (share := matches([cells[place] for _, cells in rows])) < 1 and share <= matches(
+        found.titles
+    ):
+        return None
+    own = [(line, cells) for line, cells in rows if matches([cells[place]])]
+    above = [it for line, it in rows if line < own[0][0]]
+    # Titles are words, or else the 0, 1, 2 that pandas puts beside an empty corner.
+    above = [it for it in above if not it[place] or all(is_unit(cell) for cell in it if cell)]
+    titles = max(reversed(above), key=len, default=[])
+    places = _places_of_values([cells for _, cells in own], place, titles, delimiter)
+    if not places:
+        raise InputError(
+            f"{path}, line {own[0][0]}: cannot tell which column holds the values; "
+            f"put the title value above it{_DECIMAL_COMMAS * (delimiter == ',')}"
+        )
+    kept = [cells for _, cells in rows if cells != titles]
+    columns: list[Sequence[Any]] = [[_cell(cells, k) for k in places] for cells in kept]
+    return Sheet([it[place] for it in kept], columns, [k + 1 for k in places], "column", delimiter)
+
+
+def _places_of_values(
+    rows: list[list[str]], names: int, titles: list[str], delimiter: str
+) -> list[int]:
+    """The column so titled, or the only one of numbers, or several such as run 1 and run 2."""
+    width = max(map(len, rows))
+    if titles and width > len(titles) and delimiter == ",":
+        return []
+    words = {k: frozenset(re.findall(r"[a-z]+", _cell(titles, k).lower())) for k in range(width)}
+    places = [k for k in words if k != names and not words[k] & _NO_VALUES]
+    places = [k for k in places if words[k] & _VALUES] or [k for k in places if k > names]
+    places = [k for k in places if not are_units([_cell(it, k) for it in rows])] or places
+    alike = len({words[k] for k in places}) == 1 and all(_cell(titles, k) for k in places)
+    return places if len(places) == 1 or alike else []
+
+
+def _cell(cells: list[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""
+
+
 def _header(head: str, matches: Matches) -> _Header | None:
-    best, found = (0.0, 0), None
+    best, found = (0.0, False, 0), None
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(head, delimiter, matches), _TITLE_LINES):
             titles = _titles(cells, delimiter, matches)
-            if (merit := (matches(titles), len(titles))) > best and merit[0]:
+            # Spaces come last, since they also stand in titles, and before units.
+            if (merit := (matches(titles), delimiter != " ", len(titles))) > best and merit[0]:
                 # In a lone column, a comma is a decimal one.
                 best, found = merit, _Header(titles, line, delimiter if titles[1:] else ";")
     return found

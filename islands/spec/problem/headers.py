@@ -11,6 +11,7 @@ from islands.problems.user.encoding import Encoding, Slot
 from islands.spec.files.numbers import readings
 from islands.spec.files.tables import Sheet
 from islands.spec.files.text import NOT_UTF8, UNDECODED, folded
+from islands.spec.files.units import without_unit
 
 Column = Sequence[Any]
 
@@ -37,18 +38,31 @@ class Headers:
         return slot.name if slot.scalar else f"{slot.name}[{j - slot.start}]"
 
     def matches(self, titles: list[str]) -> float:
-        def known(key: str) -> bool:
-            return key in self._names or _indexed(key)[0] in self._stems
-
         keys = {folded(title) for title in titles if title.strip()}
-        found = sum(known(key) or known(_bare(key)) for key in keys)
+        found = sum(self._knows(key) or self._knows(without_unit(key)) for key in keys)
         return min(1.0, found / self.dim)
+
+    def _knows(self, key: str) -> bool:
+        return any(it in self._names or _indexed(it)[0] in self._stems for it in (key, _bare(key)))
+
+    def _without_units(self, header: list[str]) -> list[str]:
+        """`rate [1/s]` stands for `rate`, unless another column has just that name."""
+        others = {"f", *(slot.name for slot in self.slots)}  # which are told apart by their case
+        exact = {_bare(title.strip()) for title in header}
+        loose, plain = {folded(title) for title in exact - others}, list(header)
+        for k, title in enumerate(header):
+            key = folded(name := without_unit(title))
+            taken = _bare(name.strip()) in exact or _bare(key) in loose
+            ratio = folded(title[len(name) :]).lstrip("/ ") in self._names
+            if self._knows(key) and not (self._knows(folded(title)) or taken or ratio):
+                plain[k] = name
+        return plain
 
     def arranged(self, sheet: Sheet) -> Sheet:
         """With a column for each coordinate, in their order, and a row for each point."""
         sheet = self._upright(sheet if self.named else self._numbered(sheet))
         if sheet.header is not None:
-            return sheet._replace(columns=self._by_title(sheet.header, sheet))
+            return sheet._replace(columns=self._by_title(self._without_units(sheet.header), sheet))
         if sheet.delimiter and self.named:
             raise InputError(f"it needs a header with names such as {self.name(0)}")
         if len(sheet.columns) != self.dim:
@@ -94,16 +108,10 @@ class Headers:
         return sheet._replace(header=header, columns=columns, rows=rows)
 
     def _upright(self, sheet: Sheet) -> Sheet:
-        """A single point may run down the page, perhaps with the names beside it."""
+        """A single point may run down the page."""
         header, columns, rows = sheet[:3]
-        if not sheet.delimiter or self.dim == 1 or not 0 < len(rows) <= 2 * self.dim:
-            return sheet
-        if header is None and len(columns) == 1 and len(rows) == self.dim:
+        if sheet.delimiter and header is None and len(columns) == 1 and len(rows) == self.dim:
             return sheet._replace(columns=[[cell] for cell in columns[0]], rows=rows[:1])
-        if header is not None and len(columns) == 2 and self.matches(header) < 1:
-            names, values = ([top, *rest] for top, rest in zip(header, columns, strict=True))
-            if self.matches(names) == 1:
-                return sheet._replace(header=names, columns=[[it] for it in values], rows=rows[:1])
         return sheet
 
     def _by_title(self, header: list[str], sheet: Sheet) -> list[Column]:

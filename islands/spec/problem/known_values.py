@@ -17,8 +17,9 @@ from islands.problems.user.encoding import Encoding
 from islands.spec.files.numbers import decimal_mark, plain_numbers, readings
 from islands.spec.files.tables import Sheet
 from islands.spec.files.text import folded
+from islands.spec.files.units import is_unit, without_unit
 from islands.spec.problem.named_values import named_values
-from islands.spec.problem.warm_start import PointReader
+from islands.spec.problem.warm_start import UNIT_ROWS, PointReader
 from islands.text.words import counted
 
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "none", "null"}
@@ -46,15 +47,20 @@ def known_values(sheet: Sheet, problem: Problem, encoding: Encoding, where: str)
     parts = f * problem.signs, own[:, : named.first], limits, own[:, named.first :], ends
     values = np.hstack(parts)
     total_violations(values, space.objectives, space.inequalities, space.tolerance)
-    valued = values[:, -2] < np.inf
+    reader, valued = PointReader(encoding), values[:, -2] < np.inf
+    numbers = reader.numbers(results.rest(), lenient=True, needed=~np.isnan(f[:, 0]))
+    if len(numbers) != len(values):
+        raise InputError(f"it has 1 column for {space.dim} variables")
+    if wrong := results.words.keys() - range(reader.units):
+        raise results.words[min(wrong)]
+    valued[: reader.units] = False
     if not valued.any():
         raise InputError("none of its points has a value")
 
-    numbers = PointReader(encoding).numbers(results.rest(), lenient=True)
     fits: Any = ~np.isnan(numbers).any(axis=1)
     # `integrality` rounds a point, and the value would then belong to another.
     rounded = encoding.decode(encoding.encode(numbers[fits]))
-    fits[fits] = np.isclose(rounded, numbers[fits], rtol=1e-9, atol=1e-12).all(axis=1)
+    fits[fits] = encoding.holds(numbers[fits], rounded).all(axis=1)
     if not len(rows := np.flatnonzero(fits & valued)):
         raise InputError("none of its points with a value is one that the variables allow")
     if len(unfit := np.flatnonzero(valued & ~fits)):
@@ -70,9 +76,22 @@ class _Results:
 
     def __init__(self, sheet: Sheet, encoding: Encoding) -> None:
         self._sheet, self._header = sheet, sheet.header or []
-        self._titles = dict(enumerate(map(folded, self._header)))  # of those not taken
-        self._variables = {folded(slot.name) for slot in encoding.slots if encoding.named}
         self._mark = decimal_mark(sheet.columns, sheet.delimiter)
+        # A variable may be called F, f2 or outputs. Its column is spelt so, or has a run's prefix.
+        own = {slot.name for slot in encoding.slots if encoding.named}
+        spelt = {
+            it for title in self._header for it in (title.strip(), without_unit(title.strip()))
+        }
+        prefixed = {title.partition("[")[0] for title in spelt} | spelt
+        own = {name for name in own if f"params.{name}" not in prefixed}
+        loose = {folded(name) for name in own - spelt} - {"f"}
+        self._titles: dict[int, str] = {}  # of the others that are not taken
+        for place, title in enumerate(map(str.strip, self._header)):
+            forms = {title, without_unit(title), title.partition("[")[0]}
+            if own.isdisjoint(forms) and loose.isdisjoint(map(folded, forms)):
+                self._titles[place] = folded(title)
+        self._taken: set[int] = set()
+        self.words: dict[int, InputError] = {}  # by row: errors, unless it is one of units
 
     def take(self, names: list[str], count: int) -> Floats:
         found = [column for name in names if count for column in self._columns(name)]
@@ -84,49 +103,53 @@ class _Results:
         return np.array(numbers).reshape(count, len(self._sheet.rows)).T
 
     def column(self, name: str) -> Floats | None:
-        """Several, if they are numbered. `f` stays, as it may be wanted again."""
-        titles = dict(self._titles)
+        """Several, if they are numbered."""
         found = [self._numbers(*it) for it in self._columns(folded(name))]
-        self._titles = titles if name == "f" else self._titles
         return np.column_stack(found) if found else None
 
     def outputs(self) -> list[dict[str, Any] | None]:
         """From a run's column of JSON, or the columns `outputs.NAME` of an export."""
         found: list[dict[str, Any]] = [{} for _ in self._sheet.rows]
         for place, title in list(self._titles.items()):
-            if title.partition(".")[0] != "outputs" or title in self._variables:
+            if title.partition(".")[0] != "outputs":
                 continue
-            del self._titles[place]
+            self._taken.add(place)
             name = self._header[place].strip().partition(".")[2]
             for outputs, cell in zip(found, self._sheet.columns[place], strict=True):
+                if cell == "":
+                    continue
+                cell = cell.removeprefix("'") if self._sheet.delimiter else cell
                 with suppress(ValueError, TypeError, RecursionError):
                     cell = json.loads(cell)
-                if name and cell not in ("", None):
+                if name and cell is not None:
                     outputs[name] = cell
                 elif isinstance(cell, dict):
                     outputs.update(cell)
         return [outputs or None for outputs in found]
 
     def rest(self) -> Sheet:
+        places = [place for place in range(len(self._header)) if place not in self._taken]
         return self._sheet._replace(
-            header=[self._header[place] for place in self._titles],
-            columns=[self._sheet.columns[place] for place in self._titles],
+            header=[self._header[place] for place in places],
+            columns=[self._sheet.columns[place] for place in places],
         )
 
     def _columns(self, name: str) -> list[tuple[str, Sequence[Any]]]:
         """One called so, perhaps of lists, or else `name[0]`, `name[1]` and so on."""
+        plain = {place: without_unit(title) for place, title in self._titles.items()}
         places = [place for place, title in self._titles.items() if title == name]
+        places = places or [place for place, title in plain.items() if title == name]
         if len(places) > 1:
             raise InputError(f"it has {len(places)} columns for {name!r}")
         numbered = sorted(
             (int(match[1]), place)
-            for place, title in self._titles.items()
+            for place, title in plain.items()
             if (match := re.fullmatch(rf"{re.escape(name)}[_. \[]?([0-9]{{1,9}})\]?", title))
-            and title not in self._variables
         )
         found: list[tuple[str, Sequence[Any]]] = []
         for place in places or [place for _, place in numbered]:
-            title, cells = self._titles.pop(place), self._sheet.columns[place]
+            title, cells = self._titles[place], self._sheet.columns[place]
+            self._taken.add(place)
             widths = {len(cell) for cell in cells if isinstance(cell, list)}
             if len(widths) > 1:
                 raise InputError(f"the lists in its column {title!r} differ in length")
@@ -144,9 +167,13 @@ class _Results:
             found = [float(text)] if _INFINITE.fullmatch(text) else readings(text, self._mark)
             if len(found) != 1:
                 fault = f"may mean {found[0]:g} or {found[1]:g}" if found else "is no number"
-                raise InputError(
+                error = InputError(
                     f"{self._sheet.unit} {self._sheet.rows[row]}: {title} = {cells[row]!r:.40} "
                     f"{fault}; a point without a value has an empty cell or NaN"
                 )
-            numbers[row] = found[0]
+                if row >= UNIT_ROWS or not is_unit(cells[row]):
+                    raise error
+                self.words.setdefault(row, error)
+            else:
+                numbers[row] = found[0]
         return numbers

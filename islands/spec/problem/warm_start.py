@@ -1,6 +1,7 @@
 """`x0`: points as a user writes them, a table of them or an earlier run, as rows of the box."""
 
 import json
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -11,14 +12,19 @@ from typing import Any
 import numpy as np
 
 from islands.problems.errors import InputError, unknown
-from islands.problems.kernels import Floats
+from islands.problems.kernels import Bools, Floats
 from islands.problems.user.encoding import Encoding, Slot
 from islands.spec.files.numbers import decimal_mark, plain_numbers, readings
 from islands.spec.files.tables import Sheet, from_arrow, read_sheet
 from islands.spec.files.text import NOT_UTF8, UNDECODED, folded, legible
+from islands.spec.files.units import are_units
 from islands.spec.problem.headers import Headers
 
 _TRUTHS = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0}
+UNIT_ROWS = 2  # at most: a description, and a unit
+DISTINCT = 0.02  # of a range: points of an earlier run that differ by less are one design
+
+log = logging.getLogger("islands")
 
 
 def starting_points(x0: Any, encoding: Encoding, load: Callable[[str], Any]) -> Floats:
@@ -35,6 +41,8 @@ def starting_points(x0: Any, encoding: Encoding, load: Callable[[str], Any]) -> 
     except InputError as error:
         raise InputError(legible(f"{where}: {error}")) from None
     x = np.ascontiguousarray(encoding.encode(numbers[~np.isnan(numbers[:, 0])])) + 0.0
+    if lenient or _came_from_a_result(sheet, encoding):
+        return _distinct(x, encoding)
     whole_rows = x.view(np.dtype((np.void, x.strides[0]))).ravel()
     return x[np.sort(np.unique(whole_rows, return_index=True)[1])]
 
@@ -48,6 +56,27 @@ def run_points(result: Any) -> Any:
         succeeded = np.isfinite(table["violation"].to_numpy().astype(np.float64))
         tables.append(table.filter(succeeded).select({"x", "params"} & set(table.column_names)))
     return pa.concat_tables(table.select(sorted(table.column_names)) for table in tables)
+
+
+def _came_from_a_result(sheet: Sheet, encoding: Encoding) -> bool:
+    """A spec holds a `Result` as the rows of `run_points`."""
+    stems = {title.partition(".")[0] for title in sheet.header or ()}
+    return sheet.unit == "point" and stems == ({"x", "params"} if encoding.named else {"x"})
+
+
+def _distinct(x: Floats, encoding: Encoding) -> Floats:
+    """The first of each cluster: a final population is mostly copies of its best point."""
+    rows, counts = encoding.levels.canonical(x), encoding.levels.count
+    reach = DISTINCT * np.where(encoding.discrete, counts, encoding.upper - encoding.lower)
+    reach[encoding.levels.unordered | encoding.levels.keys] = 0
+    kept, left = [], np.arange(len(x))
+    while len(left):
+        kept.append(left[0])
+        near = left
+        for part in (slice(4), slice(None)):  # a few coordinates rule out most, at little cost
+            near = near[(np.abs(rows[near, part] - rows[left[0], part]) <= reach[part]).all(axis=1)]
+        left = np.setdiff1d(left, near, assume_unique=True)
+    return x[kept]
 
 
 def _written(x0: Any) -> Sheet:
@@ -71,6 +100,7 @@ class PointReader:
 
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self.headers = encoding, Headers(encoding)
+        self.units = 0  # rows of them, in the sheet that was read last
         self._low, self._high = encoding.low.copy(), encoding.high.copy()
         self._slots: list[Slot | None] = [None] * len(encoding.low)
         self._by_index: dict[int, _Choices] = {}  # the coordinates that hold a choice's index
@@ -82,35 +112,77 @@ class PointReader:
             elif slot.choices:
                 self._by_index |= dict.fromkeys(places, _Choices(slot.choices))
 
-    def numbers(self, sheet: Sheet, lenient: bool = False) -> Floats:
-        """A row for each point. If `lenient`, one that does not fit is NaN, unless none fits."""
+    def numbers(self, sheet: Sheet, lenient: bool = False, needed: Bools | None = None) -> Floats:
+        """A row for each point. If `lenient`, one that does not fit is NaN, unless none fits.
+
+        So are the `units` rows at the top, and rows with empty cells that are not `needed`; by
+        default, those that are only begun.
+        """
         if not sheet.rows:
             raise InputError("it holds no points")
         given, sheet = sheet, self.headers.arranged(sheet)
         columns = sheet.columns
-        numeric = [column for j, column in enumerate(columns) if j not in self._by_index]
+        self.units = self._rows_of_units(sheet)
+        numeric = [it[self.units :] for j, it in enumerate(columns) if j not in self._by_index]
         mark = decimal_mark(numeric, sheet.delimiter)
         points = np.empty((len(sheet.rows), len(columns)))
         for j, column in enumerate(columns):
             choices = self._by_index.get(j)
             points[:, j] = choices.spelt(column) if choices else plain_numbers(column, mark)
         faults: dict[int, str] = {}
+        left_out, places = set(range(self.units)), {id(it): k for k, it in enumerate(given.columns)}
         for row, j in np.argwhere(~((self._low <= points) & (points <= self._high))).tolist():
+            if row in left_out:
+                continue
             try:
                 number = self._number(j, columns[j][row], mark)
                 points[row, j] = math.nan if row in faults else number
             except InputError as error:
                 points[row], name = np.nan, self.headers.name(j)
                 faults.setdefault(row, f"{name}{error}")
-                if isinstance(error, _Unreadable):
+                if needed is not None:
+                    optional = not needed[row] and is_blank(columns[j][row])
+                elif optional := bool(sheet.delimiter) and id(columns[j]) in places:
+                    optional = all(
+                        is_blank(it[row]) for it in given.columns[places[id(columns[j])] :]
+                    )
+                if optional:
+                    left_out.add(row)
+                elif isinstance(error, _Unreadable):
                     raise InputError(f"{sheet.unit} {sheet.rows[row]}: {name}{error}") from None
-                if not lenient:
+                elif not lenient:
                     break
+        points[list(left_out)] = np.nan
+        if len(left_out) < len(points):
+            faults = {row: fault for row, fault in faults.items() if row not in left_out}
+            if needed is None and (begun := sorted(left_out)[self.units :]):
+                first = f"{sheet.unit} {sheet.rows[begun[0]]}"
+                log.warning("x0 leaves out points that are only begun, the first in %s", first)
         faults = self._impossible(points) | self._told_apart(points, given) | faults
-        if faults and not (lenient and len(faults) < len(points)):
+        if faults and not (lenient and len(faults.keys() | left_out) < len(points)):
             raise InputError(f"{sheet.unit} {sheet.rows[min(faults)]}: {faults[min(faults)]}")
         points[list(faults)] = np.nan
         return points
+
+    def _rows_of_units(self, sheet: Sheet) -> int:
+        """Below a header, they hold text where numbers belong, and no value of any variable."""
+
+        def has_a_value(j: int, cell: Any) -> bool:
+            with suppress(InputError):
+                return self._number(j, cell, None) is not None
+            return False
+
+        count, columns = 0, sheet.columns
+        while sheet.header and sheet.delimiter and count < min(UNIT_ROWS, len(sheet.rows) - 1):
+            cells = {j: it[count] for j, it in enumerate(columns) if not is_blank(it[count])}
+            if not are_units([it for j, it in cells.items() if j not in self._by_index]) or any(
+                has_a_value(j, cell) for j, cell in cells.items() if cell.strip() != "1"
+            ):
+                break
+            if "1" in map(str.strip, cells.values()):
+                log.warning("%s %d is taken for units", sheet.unit, sheet.rows[count])
+            count += 1
+        return count
 
     def _impossible(self, points: Floats) -> dict[int, str]:
         """The rows that lie within the bounds, but hold a value that a variable cannot take."""
@@ -120,12 +192,13 @@ class PointReader:
         rows = np.flatnonzero(~np.isnan(points).any(axis=1))
         given = points[rows]
         nearest = encoding.decode(encoding.encode(given))
-        noise = 1e-12 * np.minimum(self._high - self._low, 1)
-        wrong = np.abs(nearest - given) > 1e-9 * np.abs(given) + noise
+        wrong = ~encoding.holds(given, nearest)
         for k in np.flatnonzero(wrong.any(axis=1)).tolist():
             j = int(wrong[k].argmax())
             name, slot = self.headers.name(j), self._slots[j]
-            fault = f"{name} cannot be {given[k, j]:.15g}; the nearest is {nearest[k, j]:.15g}"
+            fault = (
+                f"{name} cannot be {_shown(given[k, j])}; the nearest is {_shown(nearest[k, j])}"
+            )
             if slot and slot.type == "permutation":
                 fault = f"{name.rpartition('[')[0]} is no permutation: it must hold each value once"
             faults[int(rows[k])] = fault
@@ -149,7 +222,7 @@ class PointReader:
         """An error's message goes on from the variable's name."""
         if choices := self._by_index.get(j):
             return choices.nearly_spelt(cell, mark)
-        if cell is None or not str(cell).strip():
+        if is_blank(cell):
             raise _Unreadable(" is empty")
         slot, text = self._slots[j], folded(str(cell)).removeprefix("'")
         if slot and slot.type == "bool" and text in _TRUTHS:
@@ -204,6 +277,14 @@ class _Choices:
         if UNDECODED.search(text):
             raise InputError(f" {NOT_UTF8}")
         raise InputError(f": {unknown('choice', text[:80], self._texts)}")
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or not str(cell).strip()
+
+
+def _shown(value: float) -> str:
+    return f"{value:.17g}" if abs(value) > 1e14 else f"{value:.15g}"
 
 
 def _key(value: Any) -> tuple[Any, bool]:

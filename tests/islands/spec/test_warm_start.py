@@ -33,6 +33,11 @@ SAVED = {
     "decimal commas": GERMAN.encode(),
     "thousands": GERMAN.replace("1234", "1.234").encode(),
     "title": f"Good points, May\n\n{CLEAN}".encode(),
+    "units": CLEAN.replace("on\n", "on\nmm,-,,\n").encode(),
+    "units in titles": CLEAN.replace("Länge,n", "Länge [m / s],n (1)").encode(),
+    "begun": f"{CLEAN}12.5,3\n".encode(),
+    "only numbered": f"id,{CLEAN}".replace("\n", "\n7,").encode(),
+    "side by side": ",run 1,run 2\nLänge,1234.5,-0.25\nn,2,8\nkind,poly,rbf\non,yes,no".encode(),
     "other columns": "on,note,kind,n,Länge\nyes,a,poly,2.0,1234.5\nno,,rbf,8,-2.5E-1".encode(),
 }
 QUICK = {"algorithm": "de", "population": 8, "interval": 16, "seed": 1, "workers": 0}
@@ -139,6 +144,55 @@ def test_names_with_units(saved, content):
     assert read(saved(content), variables=variables) == [{"length [mm]": 20, "width [mm]": 70}]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,value,unit\nrate,1.5,1/s\nF,2,N",
+        "unit,value,name\n1/s,1.5,rate\nN,2,F",
+        "rate;1,5;1/s\nF;2;1",
+        "Run 7\nno,Parameter,Unit,Min,Start value,Max\n1,F,N,0,2,9\n\n2,rate [1/s],1/s,0,1.5,9",
+        "rate 1.5 Hz\nF 2 N",
+        "rate / Hz,F in N,f\n1.5,2,7",
+        "rate [1/s] F (N)\n1.5 2",
+        "rate,F\ngrowth,force\n[1/s],[10^3 N]\n1.5,2",
+    ],
+)
+def test_units_and_names_down_the_page(saved, content):
+    assert read(saved(content), variables={"rate": [0, 9], "F": [0, 9]}) == [{"rate": 1.5, "F": 2}]
+    assert read(saved(content), variables={"rate": [0, 9]}) == [{"rate": 1.5}]
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ("a,1,0,9\nb,2,0,9", "which column holds the values"),
+        ("name,value\na,1,5\nb,2,5", "decimal commas"),
+        ("a [m],a [mm],b\n1,2,3", "2 columns for 'a'"),
+        ("a/b,b\n1,2", "no column 'a'"),
+        ("a,b\n1O,2O\n1,2", "line 2: a should be a number"),
+        ("a,b\n1,", "line 2: b is empty"),
+    ],
+)
+def test_nothing_is_taken_for_a_unit_that_may_be_more(saved, content, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(saved(content), variables={"a": [0, 9], "b": [0, 9]})
+
+
+@pytest.mark.parametrize(
+    ("x0", "problem"),
+    [
+        ([12345], {"bounds": [(-1e18, 1e18)], "integrality": True}),
+        ([2**50 + 1], {"variables": [{"type": "int", "low": 1, "high": 2**51, "log": True}]}),
+        ([1e12 + 1], {"variables": [{"type": "int", "low": 0, "high": 2e12, "step": 2}]}),
+    ],
+)
+def test_an_integer_is_exact_or_refused(x0, problem):
+    with pytest.raises(InputError, match=r"too fine|cannot be"):
+        read(x0, **problem)
+    edge = [12345, 2**51 - 1, 1 - 2**51]
+    assert read(edge, bounds=[(-(2**51), 2**51)] * 3, integrality=True) == [edge]
+
+
 def test_too_many_values_between_spaces_are_refused_unparsed(saved, monkeypatch):
     monkeypatch.setattr("islands.spec.limits.CELLS", 5)
     with pytest.raises(InputError, match="holds 6 values"):
@@ -187,6 +241,14 @@ def test_an_earlier_run_is_a_start_even_in_a_smaller_box(tmp_path):
     first = islands.minimize("sphere", dim=4, evals=3000, out=tmp_path, **QUICK)
     for x0 in (first, tmp_path):
         assert islands.minimize("sphere", dim=4, x0=x0, evals=8, **QUICK).f == first.f
+        assert len(read(x0, bounds=[(-5, 5)] * 4)) == 1 < len(first.population)
     reach = np.abs(first.x).max()
     narrow = islands.minimize("sphere", [-reach, reach], dim=4, x0=tmp_path, evals=4, **QUICK)
     assert narrow.f <= first.f
+
+
+def test_of_an_earlier_run_each_design_is_a_start_once():
+    first = islands.minimize(lambda **it: it["Länge"] ** 2, variables=VARIABLES, evals=999, **QUICK)
+    designs = [(it["n"], it["kind"], it["on"]) for it in read(first)]
+    earlier = {(it["n"], it["kind"], it["on"]) for it in first.population["params"].to_pylist()}
+    assert len(designs) == len(set(designs)) and set(designs) >= earlier

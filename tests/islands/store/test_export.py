@@ -1,8 +1,11 @@
 import csv
+import json
 
 import pandas as pd
 import pyarrow.parquet
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import islands
 from islands import InputError
@@ -55,6 +58,57 @@ def test_an_export_is_a_warm_start(run, kind, tmp_path):
     )  # fmt: skip
     exported = run.population["params"].to_pylist()
     assert [point | {"mixed": str(point["mixed"])} for point in seen[:8]] == exported[:8]
+
+
+AWKWARD = ["f", "F", "f2", "x", "id", "outputs", "outputs.y", "params.a", "a [m]", "a", "A", "a[0]"]
+AWKWARD += ["constraints", "island", "1", "1,5", "#", "# a", "a b", "=a", "'a", "NaN", "", "value"]
+WORDS = st.sampled_from(AWKWARD) | st.text(
+    st.characters(codec="utf-8", min_codepoint=1), max_size=4
+)
+NUMBERS = st.floats(-1e30, 1e30) | st.integers(-(2**53), 2**53)
+RANGES = st.sampled_from(
+    [
+        {"low": -1e-200, "high": 1e-200},
+        {"low": 0, "high": 2000, "step": 0.001},
+        {"low": 1e-9, "high": 1e9, "log": True},
+        {"low": -(2**51), "high": 2**51, "type": "int"},
+        {"low": 0, "high": 1, "size": 1},
+        {"type": "bool", "size": 2},
+        {"type": "permutation", "size": 3},
+    ]
+)
+CHOICES = st.lists(WORDS | NUMBERS | st.none() | st.booleans(), min_size=1, max_size=3, unique=True)
+
+
+@settings(max_examples=12)
+@given(
+    st.dictionaries(
+        WORDS, RANGES | st.fixed_dictionaries({"choices": CHOICES}), min_size=1, max_size=3
+    ),
+    st.lists(NUMBERS, min_size=2, max_size=2),
+    st.dictionaries(
+        st.sampled_from("yz"), WORDS | NUMBERS | st.booleans() | st.lists(NUMBERS, max_size=2)
+    ),
+    st.sampled_from(["csv", "parquet"]),
+)
+def test_what_export_writes_reuse_reads_back(tmp_path_factory, variables, values, outputs, kind):
+    def model(**point):
+        return {"f": values[0], "constraints": [values[1]]} | outputs
+
+    folder = tmp_path_factory.mktemp("there")
+    keywords = QUICK | {"variables": variables, "constraints": 1, "islands": 1, "evals": 4}
+    first = islands.minimize(model, out=folder, set={"record.evaluations": True}, **keywords)
+    (path,) = export_tables(folder, kind, ["evaluations"])
+    back = islands.minimize(model, reuse=path, **keywords).table("reused")
+
+    def rows(table):
+        found = [
+            (repr(it["params"]), it["f"], it["constraints"], json.loads(it.get("outputs") or "{}"))
+            for it in table.to_pylist()
+        ]
+        return {it[0]: it[1:] for it in found}
+
+    assert rows(back) == rows(first.evaluations)
 
 
 def test_an_array_gets_a_column_for_each_variable(tmp_path):

@@ -180,6 +180,9 @@ def test_a_run_and_its_tables_give_the_same_values(tmp_path, file):
         "a,b,f\n1,2,-2.5\n3,4,\n5,6,NaN\n12,0,-9\n",
         "\ufeffF;B;A;note\r\n-2,5;2;1;first\r\n#N/A;4;3;\r\n",
         "# a b f\n1.0e+00 2.0e+00 -2.5e+00\n3.0e+00 4.0e+00 inf\n",
+        "a [m],b,f [kg]\n1,2,-2.5\n3\n,4\n",
+        "a,b,f\nm,-,kg\n1,2,-2.5\n",
+        "f,-2.5,kg\na,1,m\nb,2,s\n",
         ",a,b,f\n0,1,2,-2.5\n1,1,2,-7\n",
     ],
 )
@@ -197,6 +200,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text):
         ("1,2,3\n", "needs a header"),
         ("a,b,f\n1,2,3\n2,2,oops\n", "line 3: f = 'oops' is no number"),
         ("a,b,f\n1,2,3\n2,two,4\n", "line 3: b should be a number"),
+        ("a,b,f\n1,2,3\n1,,4\n", "line 3: b is empty"),
         ("a,b,f\n1,2,\n", "none of its points has a value"),
         ("a,b,f\n99,2,1\n", "outside its bounds"),
         ("a,b,f0,f1\n1,2,3,4\n", "2 values of f for a point, not 1"),
@@ -205,3 +209,10 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text):
 def test_a_bad_table_is_refused(tmp_path, text, complaint):
     with pytest.raises(InputError, match=complaint):
         run(steps, None, variables=GRID, reuse=write(tmp_path / "paid.csv", text))
+
+
+@pytest.mark.parametrize("header", ["F,f", "F [N],f [kg]", "params.F,F"])
+def test_a_variable_may_be_called_like_the_value(tmp_path, header):
+    paid = write(tmp_path / "paid.csv", f"{header}\n3,-2\n")
+    result = run(lambda F: F, None, 1, variables={"F": [0, 9]}, reuse=paid)
+    assert (result.params, result.f) == ({"F": 3}, -2)
