@@ -67,11 +67,18 @@ def arguments(func: Any, args: Any) -> Any:
 def puts_constraints_first(func: Any, problem: Mapping[str, Any]) -> bool:
     """With SciPy's constraint objects, an objective may count on seeing only feasible points."""
     given = problem.get("constraints")
+    scipys: list[Any] = list(
+        filter(is_scipys, given if isinstance(given, list | tuple) else [given])
+    )
+    has_equality = problem.get("equalities") or any(
+        not set(np.ravel(it.lb).tolist()).isdisjoint(np.ravel(it.ub).tolist()) for it in scipys
+    )
     return (
-        any(map(is_scipys, given if isinstance(given, list | tuple) else [given]))
+        bool(scipys)
         and callable(func)
         and adapter_for(func) is None
         and not isinstance(problem.get("equalities"), int)
+        and not (problem.get("residuals") and has_equality)  # a Jacobian needs points beside it
     )
 
 
@@ -152,14 +159,17 @@ def _needed(parameters: Mapping[str, inspect.Parameter]) -> list[inspect.Paramet
     ]
 
 
-def _box(problem: Mapping[str, Any]) -> Floats | None:
+def _box(problem: Mapping[str, Any], fixed: bool = True) -> Floats | None:
+    """Without `fixed`, it leaves out the real variables whose bounds are equal."""
     keys = ("bounds", "dim", "integrality")
     section = ProblemSpec.parse({key: problem.get(key) for key in keys}, "problem")
     if section.bounds is None:
         return None
     box, whole = section.box(), np.reshape(section.integrality or False, (-1, 1))
     rounded = np.column_stack([np.ceil(box[:, 0]), np.floor(box[:, 1])])
-    return np.where(whole, rounded, box) if len(whole) in (1, len(box)) else box
+    if len(whole) not in (1, len(box)):
+        return box
+    return np.where(whole, rounded, box)[fixed | whole[:, 0] | (box[:, 0] < box[:, 1])]
 
 
 def _first_points(init: Any, problem: Mapping[str, Any]) -> Any:
@@ -179,13 +189,16 @@ def _first_points(init: Any, problem: Mapping[str, Any]) -> Any:
 
 def _budget(given: Mapping[str, Any], problem: Mapping[str, Any], members: int | None) -> int:
     """The most that SciPy would spend."""
-    if (box := _box(problem)) is None:
+    if (box := _box(problem, fixed=False)) is None:
         raise InputError("maxiter and popsize need bounds; give evals instead")
     counts = {"maxiter": given.get("maxiter", 1000), "popsize": given.get("popsize", 15)}
     for key, count in counts.items():
         if not isinstance(count, int | float | np.integer) or not 0 <= count < 1e15:
             raise InputError(f"{key} should be a whole number, got {count!r:.80}")
-    return int(counts["maxiter"] + 1) * max(5, members or int(counts["popsize"] * len(box)))
+    members = max(5, members or int(counts["popsize"] * max(1, len(box))))
+    if given.get("init") == "sobol":
+        members = 1 << (members - 1).bit_length()
+    return int(counts["maxiter"] + 1) * members
 
 
 def _de_options(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,15 @@ def test_a_scipy_call_ports_by_changing_its_name(constraints, caplog):
     assert "Ignoring tol, polish" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "keywords", [{}, {"init": "sobol"}, {"integrality": [False, True, False, False]}]
+)
+def test_the_budget_is_scipys_with_fixed_variables_too(keywords):
+    box, keywords = [(-5, 5), (1, 1), (2, 2), (3, 3)], keywords | {"maxiter": 3, "rng": 1}
+    theirs = optimize.differential_evolution(sphere, box, tol=0, polish=False, **keywords)
+    assert minimize(sphere, box, **keywords).nfev == theirs.nfev
+
+
 def test_a_result_reads_like_scipys():
     apart = optimize.NonlinearConstraint(lambda x: [x[0], x[1] ** 2], [7, -np.inf], [8, -1])
     theirs = optimize.differential_evolution(sphere, BOX, constraints=apart, maxiter=1, polish=None)
