@@ -2,6 +2,7 @@
 
 import errno
 import os
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ import pyarrow as pa
 from islands.problems.errors import InputError, RunError
 from islands.store.lock import rival_for
 
-_COPIED = 8 * 2**20  # bytes
+_LARGE, _HUGE = 8 * 2**20, 256 * 2**20  # bytes
 _UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM)
 
 
@@ -49,8 +50,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 sync(file)
             partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
         with _where_supported():
             folder = os.open(path.parent, os.O_RDONLY)
             try:
@@ -98,16 +101,19 @@ def read_table(path: Path) -> pa.Table:
 class Frozen:
     """A file as it is now, though it may later be replaced, appended to or deleted.
 
-    A large one is mapped into memory. An error waits until the content is asked for.
+    A large one is mapped from a private copy: a map of the file itself would end the process when
+    another host replaces it. A huge one is held open, and copied only when it is asked for. An
+    error waits until then too.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._content: pa.Buffer | OSError
+        self._content: pa.Buffer | pa.OSFile | OSError
         try:
-            with pa.OSFile(str(path)) as file:
-                large = file.size() > _COPIED
-                self._content = _mapped(path, file) if large else file.read_buffer()
+            self._content = file = pa.OSFile(str(path))
+            self._size = file.size()
+            if self._size <= _HUGE:
+                self.open()
         except OSError as error:
             self._content = error.with_traceback(None)
 
@@ -116,8 +122,10 @@ class Frozen:
         return isinstance(self._content, FileNotFoundError)
 
     def open(self) -> pa.BufferReader:
-        if isinstance(self._content, OSError):
-            raise self._content
+        if isinstance(file := self._content, OSError):
+            raise file
+        if isinstance(file, pa.OSFile):
+            self._content = _copy(file, self._size)
         return pa.BufferReader(self._content)
 
     def table(self) -> pa.Table:
@@ -132,7 +140,12 @@ class Frozen:
         return table
 
 
-def _mapped(path: Path, file: pa.OSFile) -> pa.Buffer:
-    with suppress(OSError), pa.memory_map(str(path)) as mapping:  # some disks cannot
-        return mapping.read_buffer()
-    return file.read_buffer()
+def _copy(file: pa.OSFile, size: int) -> pa.Buffer:
+    if size > _LARGE:
+        with suppress(OSError), tempfile.NamedTemporaryFile() as copy:  # there may be no room
+            for start in range(0, size, _LARGE):
+                copy.write(file.read_at(min(_LARGE, size - start), start))
+            copy.flush()
+            with pa.memory_map(copy.name) as mapping:
+                return mapping.read_buffer()
+    return file.read_buffer(size)

@@ -9,6 +9,7 @@ import fcntl
 import json
 import logging
 import os
+import random
 import secrets
 import socket
 import threading
@@ -21,13 +22,16 @@ from typing import NamedTuple, Self, TextIO
 
 import psutil
 
-from islands.problems.errors import InputError
+from islands.problems.errors import InputError, RunError
 
 LOCK, NOTE = ".lock", ".writer"
 RENEWAL = 2.0  # seconds
 LEASE = 30.0  # seconds without a renewal, after which a writer on another machine counts as dead
+INSTANT = 0.3  # seconds, for which a reader may hold the lock
+_DENIED = (errno.ENOENT, errno.ENOTDIR, errno.EACCES, errno.EPERM)
 
 log = logging.getLogger("islands")
+_jitter = random.SystemRandom()  # leaves the user's random numbers alone, and differs after a fork
 
 
 class Note(NamedTuple):
@@ -42,27 +46,33 @@ class Note(NamedTuple):
 
 
 class FolderLock:
-    """Held by a folder's one writer, until it leaves the context or its process ends."""
+    """Held by a folder's one writer, until it leaves the context or its process ends.
 
-    def __init__(self, folder: Path) -> None:
-        self._as_named, self._folder = folder, folder.absolute()
+    It refuses while another writer lives, or with `wait` takes its turn.
+    """
+
+    def __init__(self, folder: Path, wait: bool = False) -> None:
+        self._as_named, self._folder, self._wait = folder, folder.absolute(), wait
+        self._lease = _Lease(self._folder)
 
     def __enter__(self) -> Self:
+        self._lease = lease = _Lease(self._folder)
+        weakref.finalize(self, lease.end)
+        for left in [it for it in list(_renewer.leases) if it.ending]:
+            left.end()
         try:
-            file = (self._folder / LOCK).open("a")
-            try:
-                self._lock(file)
-                lease = _Lease(self._folder, file, self._leave_note(file))
-            except BaseException:
-                file.close()
+            self._acquire(lease)
+        except BaseException as error:
+            lease.end()
+            if not isinstance(error, OSError):
                 raise
-        except OSError as error:
-            raise InputError(f"cannot write in {self._as_named}: {error.strerror}") from None
-        self._release = weakref.finalize(self, lease.end)
+            kind = RunError if self._wait and error.errno not in _DENIED else InputError
+            raise kind(f"cannot write in {self._as_named}: {error.strerror}") from None
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._release()
+        """It may be called again, to finish what an interrupt cut short."""
+        self._lease.end()
 
     def held(self) -> bool:
         return self.holder() is not None
@@ -71,69 +81,101 @@ class FolderLock:
         """The host on which a process is writing the folder, if one is."""
         note = _read(self._folder)
         with suppress(OSError), (self._folder / LOCK).open() as file:
-            if not _flock(file, fcntl.LOCK_SH):
-                return note.host if note else "?"
-            if note and _belongs(note, file):
-                lives = _lives(note)
-                if time.time() - note.renewed < LEASE if lives is None else lives:
-                    return note.host
+            locked = not _flock(file, fcntl.LOCK_SH)
+            if not (note and _belongs(note, file)):
+                return "?" if locked else None
+            if (lives := _lives(note)) is None:
+                lives = time.time() - note.renewed < LEASE
+            elif locked:
+                lives = True
+            return note.host if lives else None
         return None
 
-    def _lock(self, file: TextIO) -> None:
-        for _ in range(10):  # a reader holds it for an instant, in `holder`
-            if _flock(file, fcntl.LOCK_EX):
+    def _acquire(self, lease: "_Lease") -> None:
+        """A lock counts for no more than its note: a file server may keep a dead host's."""
+        began = time.monotonic()
+        watched: Note | None = None
+        deadline, told = began + LEASE, False
+        while True:
+            free, old, now = lease.lock(), _read(self._folder), time.monotonic()
+            if free and (old is None or lease.succeeds(old)) and lease.leave_note(old):
                 return
-            time.sleep(0.03)
-        raise self._in_use(_read(self._folder))
-
-    def _leave_note(self, file: TextIO) -> Note:
-        if (old := _read(self._folder)) is not None:
-            if _belongs(old, file):
-                self._outlast(old)
-            (self._folder / NOTE).unlink(missing_ok=True)
-        lock = os.fstat(file.fileno())
-        note = Note(
-            socket.gethostname(), _machine(), os.getpid(), _birth(os.getpid()),
-            secrets.token_hex(8), lock.st_ino, lock.st_ctime_ns,
-        )  # fmt: skip
-        try:
-            _write(self._folder, note, "x")
-        except FileExistsError:
-            raise self._in_use(_read(self._folder)) from None
-        except OSError:
-            (self._folder / NOTE).unlink(missing_ok=True)
-            raise
-        return note
-
-    def _outlast(self, note: Note) -> None:
-        """Return when the note's writer is known to be dead, and raise if it lives."""
-        if (lives := _lives(note)) is not None:
-            if lives:
-                raise self._in_use(note)
-            return
-        # Clocks may differ, so even an old note is watched for a while.
-        seconds = min(max(note.renewed + LEASE - time.time(), 2.5 * RENEWAL), LEASE)
-        log.info("Waiting %.0f s, to see whether host %s still writes here.", seconds, note.host)
-        end = time.monotonic() + seconds
-        while time.monotonic() < end:
-            time.sleep(RENEWAL / 10)
-            if (now := _read(self._folder)) is None:
+            lives, late = old and _lives(old), now - began > INSTANT
+            if late and not self._wait and (lives or old is None or watched not in (None, old)):
+                raise self._in_use(old)
+            if old != watched:
+                # Clocks may differ, so even an old note is watched for a while.
+                left = old.renewed + LEASE - time.time() if old else LEASE
+                left = min(max(0 if lives is False else left, 2.5 * RENEWAL), LEASE)
+                watched, deadline = old, now + left
+            elif now > deadline and not lives and lease.take_over(old, free):
                 return
-            if now != note:
-                raise self._in_use(now)
+            if not told and now - began > (LEASE / 3 if self._wait else INSTANT):
+                told, host = True, old.host if old else "?"
+                log.log(
+                    logging.WARNING if self._wait else logging.INFO,
+                    "Waiting to see whether host %s still writes to %s.", host, self._as_named,
+                )  # fmt: skip
+            lease.end()
+            time.sleep(_jitter.uniform(0, 0.02 if now - began < LEASE / 3 else RENEWAL / 10))
 
     def _in_use(self, note: Note | None) -> InputError:
         who = f"process {note.pid}, running on host {note.host}," if note else "another process"
-        return InputError(f"{self._as_named} is in use: {who} is writing to it")
+        cure = "" if note else f"; if none is, delete its file {LOCK}"
+        return InputError(f"{self._as_named} is in use: {who} is writing to it{cure}")
 
 
 class _Lease:
-    """Renews a note for as long as it is the folder's."""
+    """A lock and a note, which is renewed for as long as it is the folder's."""
 
-    def __init__(self, folder: Path, file: TextIO, note: Note) -> None:
-        self.folder, self.file, self._note = folder, file, note
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._note = folder, Note()
+        self._file: TextIO | None = None
+        self.noted = self.ending = False  # may the note be ours, and should it go?
         self._checked, self._rival = -RENEWAL, ""
-        _renewer.add(self)
+        _renewer.files.add(self)
+
+    def lock(self) -> bool:
+        path = self.folder / LOCK
+        self._file = file = path.open("a")
+        if _flock(file, fcntl.LOCK_EX):
+            with suppress(FileNotFoundError):  # it may have been taken over just now
+                return path.stat().st_ino == os.fstat(file.fileno()).st_ino
+        return False
+
+    def succeeds(self, old: Note) -> bool:
+        """With the lock in hand: is it certain that the note's writer has gone?"""
+        assert self._file
+        return not _belongs(old, self._file) or _lives(old) is False
+
+    def leave_note(self, old: Note | None) -> bool:
+        assert self._file
+        lock = os.fstat(self._file.fileno())
+        if old:
+            (self.folder / NOTE).unlink(missing_ok=True)
+        self._note = Note(
+            socket.gethostname(), _machine(), os.getpid(), _birth(os.getpid()),
+            secrets.token_hex(8), lock.st_ino, lock.st_ctime_ns,
+        )  # fmt: skip
+        self.noted, self.ending, self._rival = True, False, ""
+        try:
+            _write(self.folder, self._note, "x")
+        except FileExistsError:
+            self.noted = False
+        else:
+            _renewer.add(self)
+        return self.noted
+
+    def take_over(self, old: Note | None, free: bool) -> bool:
+        """Of several that try at once, the last one wins."""
+        if not free:
+            self.end()
+            (self.folder / LOCK).unlink(missing_ok=True)
+            self.lock()
+        if _read(self.folder) != old or not self.leave_note(old):
+            return False
+        time.sleep(RENEWAL / 10)
+        return (_read(self.folder) or Note()).token == self._note.token
 
     def rival(self) -> str:
         """The host that took the folder over, as one may while this process is suspended."""
@@ -147,14 +189,25 @@ class _Lease:
         return self._rival
 
     def end(self) -> None:
-        if os.getpid() == self._note.pid:
+        """A note that cannot be removed now is tried again later: it keeps every writer out."""
+        if self.noted and os.getpid() == self._note.pid:
             with _renewer.mutex:
-                _renewer.leases.discard(self)
-            self._checked = -RENEWAL
+                self.ending = True
+                try:
+                    with suppress(FileNotFoundError):
+                        found = _note_in(self.folder)
+                        if found.token == self._note.token or not (found.token or self._rival):
+                            (self.folder / NOTE).unlink()
+                    _renewer.leases.discard(self)
+                    self.noted = False
+                except OSError:
+                    _renewer.add(self)
+        self.close()
+
+    def close(self) -> None:
+        if self._file:
             with suppress(OSError):
-                if not self.rival():
-                    (self.folder / NOTE).unlink()
-        self.file.close()
+                self._file.close()
 
     def _replaced(self) -> bool:
         """A rival that has come and gone leaves no note."""
@@ -164,7 +217,9 @@ class _Lease:
 
     def renew(self) -> None:
         with suppress(OSError):
-            if not self.rival():
+            if self.ending:
+                self.end()
+            elif not self.rival():
                 _write(self.folder, self._note, "r+")
 
 
@@ -173,6 +228,7 @@ class _Renewer:
 
     def __init__(self) -> None:
         self.leases: set[_Lease] = set()
+        self.files: weakref.WeakSet[_Lease] = weakref.WeakSet()  # also of those that still wait
         self.mutex, self._busy = threading.RLock(), False
 
     def add(self, lease: _Lease) -> None:
@@ -199,7 +255,7 @@ _renewer = _Renewer()
 def rival_for(path: Path) -> str:
     """Who has taken over the folder in which we are about to write `path`, if anyone has."""
     leases = [it for it in list(_renewer.leases) if it.folder in (path.parent, path.parent.parent)]
-    return next(filter(None, (lease.rival() for lease in leases)), "")
+    return next(filter(None, (lease.rival() for lease in leases if not lease.ending)), "")
 
 
 def _flock(file: TextIO, kind: int) -> bool:
@@ -213,10 +269,14 @@ def _flock(file: TextIO, kind: int) -> bool:
 
 def _read(folder: Path) -> Note | None:
     try:
-        with (folder / NOTE).open("rb") as file:
-            text, modified = file.read(4096), os.fstat(file.fileno()).st_mtime
+        return _note_in(folder)
     except OSError:
         return None
+
+
+def _note_in(folder: Path) -> Note:
+    with (folder / NOTE).open("rb") as file:
+        text, modified = file.read(4096), os.fstat(file.fileno()).st_mtime
     with suppress(ValueError, TypeError, KeyError):
         found = json.loads(text)
         return Note(*(type(usual)(found[key]) for key, usual in Note()._asdict().items()))
@@ -265,8 +325,8 @@ def _machine() -> str:
 def _drop_inherited_locks() -> None:
     """Else a process that an objective forks would hold the folder for as long as it lives."""
     global _renewer
-    for lease in _renewer.leases:
-        lease.file.close()
+    for lease in list(_renewer.files):
+        lease.close()
     _renewer = _Renewer()
 
 

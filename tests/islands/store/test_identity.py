@@ -1,17 +1,21 @@
 """What may change between a run and its resume, and what may not."""
 
+import fcntl
 import json
 import os
 import shutil
 import time
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
 import islands
 from benchmarks.rig import differences, tables
 from islands import InputError
 from islands.store import lock
+from islands.store.files import Frozen, write_table
 from islands.store.lock import FolderLock
 from tests.support import small, write
 
@@ -134,6 +138,36 @@ def test_a_writer_is_seen_where_its_lock_is_not(tmp_path):
     assert first.holder() == os.uname().nodename
     with pytest.raises(InputError, match=f"process {os.getpid()}, running on host"), first:
         pass
+
+
+def test_a_lock_that_outlives_its_host_is_taken_over(tmp_path, monkeypatch):
+    """A file server keeps the lock of a client that has lost its power."""
+    monkeypatch.setattr(lock, "LEASE", 0.5)
+    with FolderLock(tmp_path):
+        note = json.loads((tmp_path / lock.NOTE).read_text())
+    note |= {"machine": "another", "host": "node7", "renewed": time.time() - 1}
+    Path(tmp_path, lock.NOTE).write_text(json.dumps(note))
+    with open(tmp_path / lock.LOCK) as kept:
+        fcntl.flock(kept, fcntl.LOCK_EX)
+        assert not FolderLock(tmp_path).held()
+        with FolderLock(tmp_path), pytest.raises(InputError, match="in use"), FolderLock(tmp_path):
+            pass
+        with FolderLock(tmp_path) as again:
+            assert again.holder() == os.uname().nodename
+
+
+@pytest.mark.parametrize("huge", [False, True])
+def test_a_large_table_stays_as_it_was_loaded(tmp_path, monkeypatch, huge):
+    """To a map of it, a file that another host has replaced is like one that was overwritten."""
+    monkeypatch.setattr("islands.store.files._HUGE", 0 if huge else 2**30, raising=False)
+    write_table(path := tmp_path / "large.arrow", table := pa.table({"a": np.arange(2.0**21)}))
+    frozen = Frozen(path)
+    if huge:
+        write_table(path, table[:1])
+    else:
+        with path.open("r+b") as file:
+            file.write(bytes(2**20))
+    assert frozen.table() == table
 
 
 def test_a_silent_writer_on_another_host_loses_the_folder(tmp_path, monkeypatch):
