@@ -54,6 +54,7 @@ class Space:
     """What is known of those steps; nothing when left out."""
     residuals: bool = False  # is the objective a sum of squares, whose terms come with it?
     noisy: bool = False  # may the same point give another value?
+    absolute_sigma: bool = False  # are the residuals in units of their known errors?
 
     def __post_init__(self) -> None:
         # Fresh arrays: Numba would compile again for read-only or strided ones.

@@ -3,6 +3,7 @@
 import copy
 import math
 import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -34,6 +35,7 @@ from islands.problems.user.calling.model import (
     ends_batch,
 )
 from islands.problems.user.calling.named import NamedResults
+from islands.problems.user.calling.residuals import ResidualLayout
 from islands.problems.user.code.functions import Function
 from islands.problems.user.code.jitted import NumbaModel
 from islands.problems.user.encoding import Encoding
@@ -42,6 +44,8 @@ from islands.problems.user.programs.allotment import Site
 from islands.problems.user.programs.artifacts import Collector
 from islands.problems.user.programs.links import Links
 from islands.problems.user.programs.workspace import Workspace
+
+MOST_PROBES = 2000  # for the gaps of a fit; constraints may rule most of them out
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,12 @@ class UserProblem(Problem):
     collector: Collector | None = None
     site: Site | None = None
     named: NamedResults | None = None
+    probes: Floats | None = None  # the first points at which to look for a fit's gaps
 
     def __post_init__(self) -> None:
         self.vectorized, self.always_slow = self.model.vectorized, self.collector is not None
         self._width, self._constrained = self.space.width, self.space.constraints > 0
-        self._residuals = 0  # how many the points so far had
+        self._residuals = ResidualLayout()
         self._flips = any(self.maximize)
         self._signs = np.where(self.maximize, -1.0, 1.0)
         self._caller: Model | Isolation = self.model
@@ -188,21 +193,31 @@ class UserProblem(Problem):
             self._caller.close()
 
     def _check_residuals(self, batch: _Batch) -> None:
-        """A simulation that breaks off would win, as it has fewer squares to sum."""
         for failure in batch.failures:
             batch.outputs.get(failure.row, {}).pop(RESIDUALS, None)
         for row in range(len(batch.values)):
             if (residuals := batch.outputs.get(row, {}).get(RESIDUALS)) is None:
                 continue
-            self._residuals = self._residuals or len(residuals)
-            if len(residuals) != self._residuals:
-                complaint = (
-                    f"{self.name} gave {len(residuals):,} residuals at "
-                    f"{self.describe(batch.x[row : row + 1])}, and {self._residuals:,} at another "
-                    "point; where some are missing, give NaN or fail"
-                )
-                return batch.cut(row, RunError(complaint))
+            if complaint := self._residuals.complaint(residuals):
+                point = self.describe(batch.x[row : row + 1])
+                return batch.cut(row, RunError(f"{self.name} {complaint.format(point)}"))
+            batch.outputs[row][RESIDUALS] = self._residuals.without_gaps(residuals)
         return None
+
+    def _probed(self, first: Floats) -> Iterator[Floats | None]:
+        """The residuals at points that are the same in every process, so that all agree."""
+        rng, space = np.random.default_rng(0), self.space
+        for count in range(MOST_PROBES):
+            x = first[count] if count < len(first) else rng.uniform(space.lower, space.upper)
+            notes = list(self._caller.fill(x[None].copy(), np.zeros((1, self._width))))
+            for note in notes:
+                if isinstance(note, RowWorkspace):
+                    note.workspace.clear()
+            failed = {it.status for it in notes if isinstance(it, FailedTry)} - {"nan"}
+            if INTERRUPTED in failed:
+                raise KeyboardInterrupt
+            found = [it.outputs for it in notes if isinstance(it, RowOutputs)]
+            yield from [None] if failed else (it[RESIDUALS] for it in found if RESIDUALS in it)
 
     def _settle(self, first: FailedTry, batch: _Batch) -> bool:
         """Retry a failed row as the policy allows, and record its failure. False ends the batch."""
@@ -211,7 +226,7 @@ class UserProblem(Problem):
             return True
         row, tries = first.row, 0
         point, results = batch.x[row : row + 1], batch.values[row : row + 1]
-        fault = self._judged(first, results[0])
+        fault = self._judged(first, results[0], batch.outputs.get(row, {}))
         while fault and tries < self.policy.retries_after(fault):
             tries += 1
             if row in batch.workspaces:
@@ -223,7 +238,7 @@ class UserProblem(Problem):
                 elif isinstance(note, RowWorkspace):
                     batch.workspaces[row] = note.workspace
                 else:
-                    fault = self._judged(note, results[0])
+                    fault = self._judged(note, results[0], batch.outputs[row])
         batch.retries += tries
         if fault is None:
             return True
@@ -244,11 +259,15 @@ class UserProblem(Problem):
         batch.cut(row + (fault.status != INVALID), error)
         return False
 
-    def _judged(self, fault: FailedTry, results: Floats) -> FailedTry | None:
+    def _judged(self, fault: FailedTry, results: Floats, outputs: Outputs) -> FailedTry | None:
         """Give a row that is not all finite its reason, or None if it can be used as it is."""
         if fault.status != "nan" or fault.reason:
             return fault
         space = self.space
+        if space.residuals and self.probes is not None and RESIDUALS in outputs:
+            results[0] = self._residuals.value(outputs[RESIDUALS], self._probed(self.probes))
+            if np.isfinite(results).all():
+                return None
         if np.isnan(results).any():
             return fault._replace(reason="a value is NaN")
         row = results[None].copy()

@@ -3,7 +3,8 @@
 The region is measured in each variable's own size, which keeps parameters from running off to
 where they no longer matter, and is narrower where a variable's slopes soon change. A step that
 falls short of its promise is bent by the curvature that it revealed, like the geodesic acceleration
-of Transtrum and Sethna.
+of Transtrum and Sethna. Equalities enter a step as residuals of great weight, and Newton's method
+takes it back to them where they curve.
 """
 
 import numpy as np
@@ -19,7 +20,8 @@ from islands.problems.problem import Space
 DONE, MEASURING, STEPPING = range(3)
 FIRST_RADIUS, WIDEST_RADIUS = 0.5, 4.0
 SHAPED_EVERY = 4  # iterations, one has central differences, which show how far its slopes hold
-BENDS = 3
+BENDS, RETURNS = 3, 6  # of a step; the second are to the equalities
+STIFF = 1e5  # the weight of equalities
 IDLE = 0.01  # a variable no longer matters if doubling it changes this part of the residuals
 SETTLED = 1e-10  # a step that promises a smaller part of the sum of squares is not worth a try
 REJECTIONS = 5  # in a row, after which the Jacobian is not to be trusted
@@ -27,8 +29,11 @@ APPROACH = (0.9, 0.99, 1.0)  # of the way to a bound, as steps keep pushing ther
 
 
 class Descent(Stateful):
+    follows = False  # the equalities? A run from before format 3 does not
+
     def __init__(self, space: Space, variables: Ints) -> None:
-        self._variables = variables
+        self._space, self._variables = space, variables
+        self.follows = space.equalities > 0
         self._lower, self._upper = space.lower[variables], space.upper[variables]
         self.jacobian = Jacobian(space, variables)
         self.phase = DONE
@@ -45,7 +50,7 @@ class Descent(Stateful):
 
         self.move = np.zeros(0)  # the step under way, before any bending
         self.held = np.zeros(0, np.bool_)
-        self.inverse = np.zeros((0, 0))
+        self.inverse = np.zeros((0, 0))  # the moves that undo residuals, or else equalities
         self.bends = 0
         self.trial = np.zeros(0)
         self.found = Solutions.empty(space)  # the best try at this step
@@ -93,6 +98,7 @@ class Descent(Stateful):
         if self.phase == STEPPING:
             self._judge(batch, residuals[0])
             return False
+        self.jacobian.tell_equalities(self.point, batch)
         if not self.jacobian.tell(self.point.x[0], self.residuals, residuals):
             return False
         self.slopes, self.fresh, self.rejections = self.jacobian.slopes.copy(), True, 0
@@ -112,10 +118,19 @@ class Descent(Stateful):
         promise = 0.0
         if np.isfinite(np.square(scaled).sum()):
             low, high = (self._lower - x) * reach, (self._upper - x) * reach
-            step = best_step(scaled, self.residuals, self.radius, low, high)
+            residuals, weights = self.residuals, np.ones(0)
+            if self.follows:
+                normals = self.jacobian.normals * sizes[:, None]
+                weights = STIFF * np.hypot(np.linalg.norm(scaled), self.value**0.5)
+                weights = np.nan_to_num(weights / np.linalg.norm(normals, axis=0), posinf=0)
+                scaled = np.hstack([scaled, normals * weights])
+                residuals = np.append(residuals, self._misses(self.point) * weights)
+            step = best_step(scaled, residuals, self.radius, low, high)
             self.move, self.held = step.move * sizes, step.held
             self.inverse = step.inverse * sizes[:, None]
-            promise = self.promise()
+            if self.follows:
+                self.inverse = self.inverse[:, len(self.residuals) :] * weights
+            promise = np.inf if self._is_astray(self.point) else self.promise()
         self.phase, self.bends, self.found = STEPPING, 0, self.point
         if promise > SETTLED * self.value:
             self.trial = self._inside(x + self.move)
@@ -142,7 +157,12 @@ class Descent(Stateful):
         if gained:
             self.found, self.found_residuals = batch.take([0]), residuals
         ratio = (self.value - self.found.values[0, 0]) / self.promise()
-        if self.fresh and usable and ratio < 0.6 and self._bend(residuals, gained):
+        if self.follows:
+            if usable and self._return(batch):
+                return
+            if self._is_astray(self.point):
+                ratio = float(better(self.found.values, 0, self.point.values, 0))
+        elif self.fresh and usable and ratio < 0.6 and self._bend(residuals, gained):
             return
         sizes = self._sizes()
         length = float(np.linalg.norm(self.move / sizes))
@@ -161,6 +181,24 @@ class Descent(Stateful):
             self.rejections += 1
             self.pushes[:] = 0
             self._propose()
+
+    def _misses(self, point: Solutions) -> Floats:
+        """The values of the equalities, or 0 where they are met."""
+        values = point.constraints[0, self._space.inequalities :]
+        return np.where(np.abs(values) > self._space.tolerance, values, 0.0)
+
+    def _is_astray(self, point: Solutions) -> bool:
+        return self.follows and bool(self._misses(point).any())
+
+    def _return(self, tried: Solutions) -> bool:
+        """Aim at the equalities again, if they are no farther than the step was long."""
+        correction, sizes = self.inverse @ self._misses(tried), self._sizes()
+        modest = np.linalg.norm(correction / sizes) < np.linalg.norm(self.move / sizes)
+        if self.bends >= RETURNS or not (modest and correction.any()):
+            return False
+        self.bends += 1
+        self.trial = self._inside(self.trial + correction)
+        return True
 
     def _bend(self, residuals: Floats, gained: bool) -> bool:
         """Aim again at the residuals that the step promised, if the correction is a modest one."""
@@ -184,7 +222,7 @@ class Descent(Stateful):
         self.point, self.residuals, self.fresh = self.found, self.found_residuals, False
         self.pushes = np.where(self.held, self.pushes + 1, 0)
         self.precise &= self.value > 0.99 * before
-        if ratio > 0.5 and self.value < 0.9 * before and len(move) > 2:
+        if ratio > 0.5 and self.value < 0.9 * before and len(move) > 2 and not self.follows:
             self.slopes += np.outer(move / sizes**2 / np.square(move / sizes).sum(), missed)
             self._propose()
         else:

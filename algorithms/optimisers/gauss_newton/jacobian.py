@@ -7,6 +7,7 @@ few digits, a second batch tries a ladder of spacings, and the best is used from
 
 import numpy as np
 
+from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.core.state import Stateful
 from islands.problems.kernels import Floats, Ints
 from islands.problems.problem import Space
@@ -25,8 +26,10 @@ _KINDS = list(_RUNGS)
 class Jacobian(Stateful):
     """`slopes` and `errors` have a row for each of `variables`, and a column for each residual."""
 
+    normals = np.zeros((0, 0))  # like `slopes`, of equalities; infinite for undeclared ones
+
     def __init__(self, space: Space, variables: Ints) -> None:
-        self._variables = variables
+        self._space, self._variables = space, variables
         self._lower, self._upper = space.lower[variables], space.upper[variables]
         self._range = self._upper - self._lower
         # In a range across zero, a variable's own size says little of its scale.
@@ -64,8 +67,7 @@ class Jacobian(Stateful):
             self.slopes, self.errors = _or_zero(secants[0, 0]), np.zeros((0, 0))
             return True
         (a, b), (to_a, to_b) = offsets.swapaxes(0, 1), secants.swapaxes(0, 1)
-        slopes = (to_a * b - to_b * a) / (b - a)  # of the parabola through the three points
-        slopes = np.where(np.isfinite(slopes), slopes, np.where(np.isfinite(to_a), to_a, to_b))
+        slopes = _parabolic(a, b, to_a, to_b)
         if _KINDS[self.kind] == "central":
             self.slopes, self.errors = _or_zero(slopes[0]), np.zeros((0, 0))
             bends = np.linalg.norm(((to_a - to_b) / (a - b))[0], axis=1)
@@ -95,6 +97,21 @@ class Jacobian(Stateful):
             self._plan(x, "ladder", unsure)
         return not len(unsure)
 
+    def tell_equalities(self, point: Solutions, probes: Solutions) -> None:
+        """Before `tell`. Of constraints that are not declared, only the violation is known."""
+        space, (rungs, sides, count) = self._space, self.ends.shape
+        if _KINDS[self.kind] == "ladder":
+            return
+        if not space.constraints:
+            violated = ((probes.violation > 0) & ~probes.failed).reshape(self.ends.shape)
+            if sides > 1 and (violated.all(axis=1).any() or self.normals.size):
+                self.normals = np.full((count, int(violated.all(axis=1).any())), np.inf)
+        elif space.equalities:
+            rises = (probes.constraints - point.constraints)[:, space.inequalities :]
+            offsets = (self.ends[-1] - point.x[0, self._variables])[..., None]
+            secants = rises.reshape(rungs, sides, count, -1)[-1] / offsets
+            self.normals = _or_zero(_parabolic(offsets[0], offsets[-1], secants[0], secants[-1]))
+
     def _plan(self, x: Floats, kind: str, probed: Ints) -> None:
         self.kind, self.probed = _KINDS.index(kind), probed
         at, lower, upper = x[self._variables][probed], self._lower[probed], self._upper[probed]
@@ -107,6 +124,12 @@ class Jacobian(Stateful):
             back = at - spacing
             sides.append(np.where((back < lower) | (back > upper), at + 2 * spacing, back))
         self.ends = np.clip(np.stack(sides, axis=1), lower, upper)
+
+
+def _parabolic(a: Floats, b: Floats, to_a: Floats, to_b: Floats) -> Floats:
+    """The slopes of parabolas, from their secants to the offsets `a` and `b`; or else a secant."""
+    slopes = (to_a * b - to_b * a) / (b - a)
+    return np.where(np.isfinite(slopes), slopes, np.where(np.isfinite(to_a), to_a, to_b))
 
 
 def _or_zero(slopes: Floats) -> Floats:

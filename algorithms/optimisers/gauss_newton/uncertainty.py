@@ -1,8 +1,9 @@
 """Standard errors and correlations of a fit, from the Jacobian J at its best point.
 
 The covariance is s² (JᵀJ)⁻¹, where s² is the sum of squares over the degrees of freedom, as in
-SciPy's `curve_fit` and NIST's certified values. Where that formula does not hold, there is a reason
-in place of a number.
+SciPy's `curve_fit` and NIST's certified values; with `absolute_sigma` it is 1. Under equalities the
+inverse is taken in the directions that keep them. Where that formula does not hold, there is a
+reason in place of a number.
 """
 
 from collections.abc import Sequence
@@ -23,13 +24,19 @@ TOO_FEW = "needs more residuals than there are parameters"
 UNFINISHED = "has not converged: more evaluations would lower the sum of squares"
 UNMEASURED = "is not determined so far: the run ended before its effect was measured precisely"
 CONSTRAINED = "is held by a constraint, or has not converged"
+PINNED = "is fixed by an equality"
+UNDECLARED = "is held by constraints of unknown number: declare it, as in equalities = 1"
 
 MARGIN = 3  # a direction is known if its slope is so many times the slope's error
 ROUNDING = 1e-9  # the least relative error that slopes are taken to have
+PARALLEL = 1e-6  # equalities at a smaller angle are one
 
 
 class Linearisation(Stateful):
     """The residuals near `x`, reduced by QR to a size that does not grow with their number."""
+
+    normals = np.zeros((0, 0))  # the equalities' slopes, a row for each variable
+    blanks = 0  # residuals that are zero whatever the point: gaps, or measurements of no weight
 
     def __init__(self, space: Space, variables: Ints) -> None:
         self.variables = variables
@@ -46,6 +53,8 @@ class Linearisation(Stateful):
         self.spacing, self.sizes = jacobian.spacing.copy(), jacobian.sizes(x)
         self.factor = np.linalg.qr(np.vstack([jacobian.slopes, residuals]).T, mode="r")
         self.unknown = np.zeros(len(self.variables), np.bool_)
+        self.normals = jacobian.normals.copy()
+        self.blanks = int(np.sum((residuals == 0) & ~jacobian.slopes.any(axis=0)))
         if jacobian.errors.size:
             self.unknown = np.isinf(jacobian.errors).sum(axis=1) > 0
             self.errors = np.linalg.qr(np.where(self.unknown, 0, jacobian.errors.T), mode="r")
@@ -84,6 +93,9 @@ def uncertainty(
     near = next((it for reach in (0.01, 1.0) for it in known if it.is_at(x, f, reach)), None)
     if near is None or not np.isfinite(near.factor).all():
         return Uncertainty(stderr, correlation, reasons.tolist())
+    if np.isinf(near.normals).any():
+        reasons[reasons == unfinished] = UNDECLARED
+        return Uncertainty(stderr, correlation, reasons.tolist())
     reasons[near.variables[near.unknown & ~bound[near.variables]]] = FAILS_NEARBY
     free = ~bound[near.variables] & ~near.unknown
     variables, slopes = near.variables[free], near.factor[:, :-1][:, free]
@@ -92,18 +104,23 @@ def uncertainty(
         # A variable may have drifted onto its bound only because another undoes it.
         measured = ~near.unknown
         vague |= _inverse(near.factor[:, :-1][:, measured], near, measured)[1][free[measured]]
-    if near.count <= rank:
+    freedom = near.count - near.blanks - rank
+    if freedom < 1 and not space.absolute_sigma:
         reasons[variables] = np.where(vague, UNDETERMINED, TOO_FEW)
         return Uncertainty(stderr, correlation, reasons.tolist())
 
-    variance = f / (near.count - rank)
+    variance = 1.0 if space.absolute_sigma else f / freedom
     here = near.factor[:, -1] + near.factor[:, :-1] @ (x - near.x)[near.variables]
     step = -inverse @ (slopes.T @ here)
     tiny = (np.abs(step) <= (near.spacing * near.sizes)[free]).all()
     if tiny or np.square(slopes @ step).sum() <= variance:
         lengths = np.sqrt(np.diag(inverse))
-        sure = ~vague & (variance**0.5 * lengths <= (space.upper - space.lower)[variables])
+        pinned = ~vague & (lengths == 0)
+        sure = (
+            ~vague & ~pinned & (variance**0.5 * lengths <= (space.upper - space.lower)[variables])
+        )
         reasons[variables], reasons[variables[sure]] = UNDETERMINED, None
+        reasons[variables[pinned]] = PINNED
         if not near.errors.size:  # rough slopes cannot tell a weak effect from none
             reasons[variables[vague]] = UNMEASURED
         stderr[variables[sure]] = variance**0.5 * lengths[sure]
@@ -120,8 +137,11 @@ def _inverse(slopes: Floats, near: Linearisation, free: Bools) -> tuple[Floats, 
         return np.zeros((0, 0)), np.zeros(0, np.bool_), 0
     lengths = np.linalg.norm(slopes, axis=0)
     lengths[lengths == 0] = 1
-    _, found, directions = np.linalg.svd(slopes / lengths)
-    values = np.zeros(count)
+    allowed = (
+        _tangents(near.normals[free] / lengths[:, None]) if near.normals.size else np.eye(count)
+    )
+    _, found, directions = np.linalg.svd(slopes / lengths @ allowed)
+    directions, values = directions @ allowed.T, np.zeros(allowed.shape[1])
     values[: len(found)] = found
     if near.errors.size:
         errors = np.linalg.norm((near.errors[:, free] / lengths) @ directions.T, axis=0)
@@ -137,3 +157,11 @@ def _inverse(slopes: Floats, near: Linearisation, free: Bools) -> tuple[Floats, 
     vague = doubt > np.diag(inverse)
     inverse /= np.outer(lengths, lengths)
     return (inverse + inverse.T) / 2, vague, int(known.sum())
+
+
+def _tangents(normals: Floats) -> Floats:
+    """Orthonormal columns that span the moves which keep the equalities."""
+    lengths = np.linalg.norm(normals, axis=0)
+    axes, values, _ = np.linalg.svd(normals / np.where(lengths > 0, lengths, 1))
+    tangents = axes[:, np.count_nonzero(values > PARALLEL) :]
+    return np.where(np.linalg.norm(tangents, axis=1, keepdims=True) > ROUNDING, tangents, 0.0)

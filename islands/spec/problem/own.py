@@ -28,6 +28,7 @@ from islands.problems.user.encoding import Encoding
 from islands.problems.user.packing import pack
 from islands.problems.user.problem import Policy, UserProblem
 from islands.problems.user.programs.artifacts import Collector
+from islands.problems.user.variables import LARGEST_INTEGER, TOO_LARGE
 from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.files.text import read_bytes
@@ -80,7 +81,7 @@ class Builder:
         space = Space(
             encoding.lower, encoding.upper, objectives,
             inequalities, equalities, spec.tolerance, encoding.discrete, encoding.levels,
-            residuals=spec.residuals, noisy=spec.noisy,
+            residuals=spec.residuals, noisy=spec.noisy, absolute_sigma=spec.absolute_sigma,
         )  # fmt: skip
         maximize = _for_each(spec.maximize, objectives, "maximize", "objectives")
         parts = columns.laid_out(shapes, space)
@@ -94,6 +95,8 @@ class Builder:
             raise InputError("problem.residuals: a sum of squares is one objective, and minimised")
         if spec.residuals and named.objectives:
             raise InputError("problem.objectives: a fit takes no name; it has `residuals`")
+        if spec.absolute_sigma and not spec.residuals:
+            raise InputError("problem.absolute_sigma: needs residuals = true")
         if spec.isolate or spec.timeout:
             pack(parts)  # refuse now what cannot reach the child process
         model = kind_of_model(parts, encoding, spec.vectorized)
@@ -104,6 +107,7 @@ class Builder:
             objective.name, space, model, maximize, self.policy, links, collector, site
         )
         problem.named = named if named.objectives or named.limits else None
+        problem.probes = np.zeros((0, space.dim)) if spec.residuals else None
         problem.warnings = [*self._warnings, *(program.warnings() if program else ())]
         return problem
 
@@ -282,6 +286,8 @@ def _array_encoding(spec: ProblemSpec) -> Encoding:
     low, high = np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high)
     for j in np.flatnonzero(low > high)[:1]:
         raise InputError(f"problem.integrality: no integer lies within the bounds of variable {j}")
+    for j in np.flatnonzero(whole & (np.maximum(-low, high) > LARGEST_INTEGER))[:1]:
+        raise InputError(f"problem.integrality: variable {j}: {TOO_LARGE}")
     return Encoding(low, high, step=whole.astype(np.float64))
 
 

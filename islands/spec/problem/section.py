@@ -88,6 +88,9 @@ class ProblemSpec(Options):
     residuals: bool = Field(
         default=False, description="the result is a vector, and `f` its sum of squares"
     )
+    absolute_sigma: bool = Field(
+        default=False, description="the residuals are divided by known errors, as in SciPy"
+    )
     noisy: bool = Field(default=False, description="the same point may give another value")
     constraints: Any = Field(
         default=None,
@@ -259,11 +262,15 @@ class ProblemSpec(Options):
         if self.x0 is None:
             return np.empty((0, problem.dim))
         from islands.problems.user.encoding import Encoding
+        from islands.problems.user.problem import UserProblem
         from islands.spec.problem.warm_start import starting_points
 
         space = problem.space
         encoding = getattr(problem, "encoding", None) or Encoding(space.lower, space.upper)
-        return starting_points(self.x0, encoding, load)
+        points = starting_points(self.x0, encoding, load)
+        if isinstance(problem, UserProblem) and problem.probes is not None:
+            problem.probes = points[:1]  # a model may work only near there
+        return points
 
     def described(self) -> dict[str, Any]:
         """The section as JSON data for `run.json`, from which `parse` makes it again."""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from islands.problems.user.calling.further import RESIDUALS, Outputs, as_json, mistaken_for
+from islands.problems.user.calling.residuals import real_parts, sum_of_squares
 
 if TYPE_CHECKING:
     from islands.problems.kernels import Floats
@@ -61,7 +62,7 @@ class ResultColumns:
             given = {self.key: result}
         if self.residuals:
             vector = _residuals(given["f"], 1).ravel()
-            given = given | {"f": _sum_of_squares(vector)}
+            given = given | {"f": sum_of_squares(vector)}
             outputs = (outputs or {}) | {RESIDUALS: vector}
         for key, part in given.items():
             columns = self.columns.get(key)
@@ -97,7 +98,7 @@ class ResultColumns:
                     f"returned {shown(given['f'])}; expected residuals in a row for each of "
                     f"its {rows} point(s)"
                 )
-            given = given | {"f": [_sum_of_squares(vector.ravel()) for vector in vectors]}
+            given = given | {"f": [sum_of_squares(vector.ravel()) for vector in vectors]}
             outputs[RESIDUALS] = [vector.flatten() for vector in vectors]
         for key, part in given.items():
             found = matrix(part, rows)
@@ -198,16 +199,11 @@ def output_rows(key: str, values: Any, rows: int) -> list[Any]:
 
 
 def _residuals(part: Any, least_dimensions: int) -> Floats:
-    found = numbers(part)
+    found = numbers(real_parts(part))
     if found is None or found.ndim < least_dimensions or not found.size:
         wanted = "a vector of them" + " for each point" * (least_dimensions > 1)
         raise WrongReturn(f"returned {shown(part)}; with residuals = true, expected {wanted}")
     return found.astype(np.float64)
-
-
-def _sum_of_squares(vector: Floats) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.square(vector).sum())
 
 
 def _write_plain(part: Any, row: Floats, columns: range) -> bool:
@@ -232,7 +228,7 @@ def numbers(result: Any) -> Floats | None:
     """`result` as floats, or None. Text and booleans are no numbers: True would mean violated."""
     try:
         if isinstance(result, np.ndarray) and hasattr(result, "filled"):  # masked
-            result = np.ma.filled(result.astype(np.float64), np.nan)
+            result = np.ma.filled(result.astype(np.float64, casting="same_kind"), np.nan)
         found = np.asarray(result)
         if found.dtype.kind == "O" and all(hasattr(item, "__float__") for item in found.flat):
             return found.astype(np.float64)
