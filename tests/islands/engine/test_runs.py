@@ -152,10 +152,12 @@ def test_an_objective_that_swallows_the_interrupt_spoils_nothing(tmp_path):
 
 def test_an_objective_can_end_its_own_forks():
     def forking(x):
+        begun, begins = os.pipe()
         if not (child := os.fork()):
-            time.sleep(5)
+            os.write(begins, b".")
+            time.sleep(60)
             os._exit(0)
-        time.sleep(0.1)
+        os.read(begun, 1)
         os.kill(child, signal.SIGTERM)
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 

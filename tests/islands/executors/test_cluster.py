@@ -165,7 +165,8 @@ def test_killing_a_node_changes_nothing_and_a_new_node_gets_used(shared_ray, tmp
         return shared_ray.add_node(num_cpus=1, resources={"pool": 1})
 
     def objective(x):
-        (tmp_path / ray.get_runtime_context().get_node_id()).touch()
+        with (tmp_path / ray.get_runtime_context().get_node_id()).open("a") as calls:
+            calls.write(".")
         time.sleep(0.1 * (len(os.listdir(tmp_path)) < 4))  # the run lasts until a new node works
         return float(x @ x)
 
@@ -175,8 +176,7 @@ def test_killing_a_node_changes_nothing_and_a_new_node_gets_used(shared_ray, tmp
         with ThreadPoolExecutor() as threads:
             spec = small({"function": objective}, 3000, islands=groups)
             disturbed = threads.submit(islands.launch, spec, resources={"pool": 1})
-            until(lambda: len(os.listdir(tmp_path)) == 3)
-            time.sleep(1)
+            until(lambda: sum(calls.stat().st_size >= 10 for calls in tmp_path.iterdir()) == 3)
             shared_ray.remove_node(nodes.pop(), allow_graceful=False)
             nodes.append(join())
     finally:
