@@ -7,7 +7,7 @@ from islands.algorithms.core.archive import Archive, Reused
 from islands.algorithms.core.policies import REPLACEMENTS, Replacement
 from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.algorithms.fronts.archive import keep_best
-from islands.algorithms.wrappers.wrapper import Wrapper, innermost
+from islands.algorithms.wrappers.wrapper import Wrapper
 from islands.problems.kernels import Bools, Floats, Ints
 from islands.problems.problem import ORIGIN
 
@@ -27,7 +27,7 @@ class Cache(Wrapper):
         super().__init__(inner.setup, inner)
         space = inner.setup.space
         self._reusing, self._cache, self._slots = bool(reused), cache, inner.setup.slots
-        self._fits = innermost(inner).needs_residuals
+        self._fits = inner.needs_residuals
         self.rng = np.random.default_rng((*inner.setup.seed, 0, 1))
         self.archive = Archive(space, reused, inner.setup.index)
         self.asked = np.zeros((0, space.dim))  # by `inner`, unless it all went out as it was
@@ -39,10 +39,6 @@ class Cache(Wrapper):
         self.checked = not self._cache or space.size <= inner.setup.budget
         if reused and self._cache and self.archive.holds_all:
             self._sift(reused.points.x)
-
-    @property
-    def steady_state(self) -> bool:  # type: ignore[override]
-        return self.inner.steady_state
 
     @property
     def used_up(self) -> bool:

@@ -56,7 +56,3 @@ class Wrapper(Algorithm):
 
     def parts(self) -> list[Algorithm]:
         return self.inner.parts()
-
-
-def innermost(algorithm: Algorithm) -> Algorithm:
-    return innermost(algorithm.inner) if isinstance(algorithm, Wrapper) else algorithm

@@ -39,7 +39,7 @@ class AsyncIsland(Island):
         batch = self.batch
         if (
             batch is not None
-            and not (self.warming or self._fits)  # a Jacobian is of no use in part
+            and not (self.warming or self._algorithm.waits_for_all)
             and self.missing <= (1 - QUORUM) * len(batch)
         ):
             rows = self._lacking()

@@ -8,7 +8,6 @@ from islands.algorithms.core.algorithm import Setup
 from islands.algorithms.core.archive import Reused
 from islands.algorithms.wrappers.cache import Cache
 from islands.algorithms.wrappers.resampling import Resampling
-from islands.algorithms.wrappers.wrapper import innermost
 from islands.engine.asynchronous import AsyncIsland
 from islands.engine.failures import FailurePolicy
 from islands.engine.island import Island
@@ -46,7 +45,7 @@ class IslandFactory:
         algorithm = self.configs[index].build((self.seed, index), index, guess)
         own = points[index :: len(self.configs)]
         setup, reused = algorithm.setup, self.reused
-        cache = self.caching[index] and not innermost(algorithm).needs_residuals  # none are kept
+        cache = self.caching[index] and not algorithm.needs_residuals  # none are kept
         if setup.space.noisy:
             algorithm = Resampling(setup, algorithm)
         elif reused or cache:

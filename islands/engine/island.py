@@ -21,7 +21,6 @@ from islands.algorithms.fronts.archive import keep_best
 from islands.algorithms.fronts.truncation import survivors
 from islands.algorithms.wrappers.cache import Cache
 from islands.algorithms.wrappers.resampling import Estimate, Resampling
-from islands.algorithms.wrappers.wrapper import innermost
 from islands.engine import diversity, outputs
 from islands.engine.compiled_loop import CompiledLoop, Generations
 from islands.engine.messages import Arrival, Migrants, Report, Stamp
@@ -48,7 +47,7 @@ class Island:
         target: float | None,
     ) -> None:
         self._algorithm, self._target = algorithm, target
-        self._fits = innermost(algorithm).needs_residuals
+        self._fits = algorithm.needs_residuals
         self._cache = algorithm if isinstance(algorithm, Cache) else None
         self._resampling = algorithm if isinstance(algorithm, Resampling) else None
         self._space = space = algorithm.setup.space
