@@ -95,6 +95,8 @@ def resolve(
         suggested = parallel.migration(configs, planned) | suggested
     migration, warnings = _migration(spec.migration, suggested, kinds)
     warnings += [*problem.warnings, *_doubts(configs, migration, stop, space)]
+    if spec.migration.model_fields_set:
+        warnings += _late_migrants(len(configs), migration, stop)
 
     groups = [
         group.model_copy(update={"count": count, "population": kind.size, "options": kind.options})
@@ -242,11 +244,6 @@ def _doubts(
     doubts = []
     if migration.mode == "async":
         doubts.append('mode = "async" never waits, so the same seed will not repeat this run')
-    connected = len(configs) > 1 and migration.topology != "none" and migration.size > 0
-    if connected and stop.evals <= len(configs) * migration.interval * (migration.lag + 1):
-        doubts.append(
-            f"the budget ends before any migrant arrives; lower the interval ({migration.interval})"
-        )
     for name in dict.fromkeys(config.name for config in configs if config.entry.islands):
         served = {i % space.objectives for i, config in enumerate(configs) if config.name == name}
         if len(served) < space.objectives:
@@ -255,3 +252,12 @@ def _doubts(
                 f"{len(served)}: island i has objective i mod {space.objectives}"
             )
     return doubts
+
+
+def _late_migrants(count: int, migration: Migration, stop: Stop) -> list[str]:
+    connected = count > 1 and migration.topology != "none" and migration.size > 0
+    if not connected or stop.evals > count * migration.interval * (migration.lag + 1):
+        return []
+    return [
+        f"the budget ends before any migrant arrives; lower the interval ({migration.interval})"
+    ]
