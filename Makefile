@@ -20,8 +20,12 @@ test: .venv/.installed-dev
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-scaling chaos faults fits papers quality wide topologies: .venv/.installed-dev
+scaling faults fits papers quality wide topologies: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+chaos: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.storage
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
 
 fuzz: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris

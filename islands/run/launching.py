@@ -163,7 +163,7 @@ def carry_on(
             return load(opening.seen_from(home, folder))
         if stored.info["status"] == "waiting" and not problem:
             raise InputError(f"{folder} holds a Search; islands.Search.open goes on with it")
-        run, _ = stored.open(callbacks, placement, force)
+        run = stored.open(callbacks, placement, force)
         result = Driver(run, placement).execute(ProgressMeter(display))
     return _with_warnings(result, run)
 

@@ -135,8 +135,8 @@ class StoredRun:
 
     def open(
         self, callbacks: Callbacks, placement: Placement | None = None, force: bool = False
-    ) -> tuple[Run, list[Trials]]:
-        """The run as of its last finished evaluation, and the trials that a `Search` has out."""
+    ) -> Run:
+        """The run as of its last finished evaluation."""
         fingerprint = self.check(placement or Placement(0), force)
         plan, saved = self._plan, self._saved
         _warn_of_versions(self.info.get("versions", {}))
@@ -150,7 +150,17 @@ class StoredRun:
         if plan.problem.name != ASK_AND_TELL:
             evals = sum(it.evals + len(it.trials.journalled) for it in run.islands)
             log.info("Carrying on %s after %s.", self._named, counted(evals, "evaluation"))
-        return run, [entry for entry in self._entries if isinstance(entry, Trials)]
+        return run
+
+    @property
+    def asked(self) -> list[Trials]:
+        """What a `Search` has handed out, and had no value for at the checkpoint."""
+        return [entry for entry in self._entries if isinstance(entry, Trials)]
+
+    @property
+    def entries(self) -> int:
+        """Of the journal, since the checkpoint."""
+        return len(self._entries) - len(self._saved["pending"])
 
     @cached_property
     def _saved(self) -> dict[str, Any]:

@@ -143,8 +143,8 @@ class Run:
                     case events.Warn(text):
                         log.warning("%s", text)
 
-    def journal(self, entries: Sequence[Entry]) -> None:
-        self.writer.journal(entries)
+    def journal(self, entries: Sequence[Entry], wait: bool = False) -> None:
+        self.writer.journal(entries, wait)
         for it in entries:
             if isinstance(it, Finished) and it.seconds >= 0:
                 self._durations.append(it.seconds / len(it.evaluation))

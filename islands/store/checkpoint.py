@@ -14,7 +14,7 @@ import pyarrow as pa
 from islands.problems.errors import InputError
 from islands.store import upgrade
 from islands.store.encoding import DAMAGE, encode
-from islands.store.files import read_table, write_batches
+from islands.store.files import read_table, write_batches, writing
 from islands.store.info import FORMAT
 
 CHECKPOINTS = "checkpoints"
@@ -35,7 +35,8 @@ class Checkpoints:
         write_batches(self._path(number), schema, [_row(structure, schema), _row(arrays, schema)])
         for old in older:
             if old != self.good:
-                self._path(old).unlink()
+                with writing(path := self._path(old)):
+                    path.unlink()
         self.good = number
 
     def read(self) -> Any:

@@ -1,7 +1,7 @@
 """The journal: evaluations that have finished since a checkpoint, each written at once.
 
 Every checkpoint has a file of records: two lengths, a checksum, and the two parts that
-`encoding.py` makes. Reading ends at the first record that is torn.
+`encoding.py` makes. Reading skips what is torn, so a failed write harms no later one.
 
 A record has entries for a resume, and the same evaluations as rows for a reader, who cannot turn
 the search's numbers into the user's. A file's first record has no entries: its rows are those that
@@ -22,18 +22,19 @@ import numpy as np
 import pyarrow as pa
 
 from islands.store.encoding import DAMAGE, Records, decode, encode
-from islands.store.files import writing
+from islands.store.files import sync, writing
 from islands.store.layout import JOURNALS
 
 SYNC_DELAY = 0.5  # seconds, so that one wait for the disk serves many records
 
 _HEADER = struct.Struct("<III")
+_BODY = b'["'  # how each record's begins
 
 
 class Journal:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, checkpoint: int = 0) -> None:
         self._folder = folder.absolute() / JOURNALS
-        self._path = self._file(0)
+        self._path = self._file(checkpoint)
         self._sync_due = False
 
     def follow(self, checkpoint: int, oldest: int) -> None:
@@ -41,14 +42,27 @@ class Journal:
         self._path = self._file(checkpoint)
         for number in self._numbers():
             if not oldest <= number < checkpoint:
-                self._file(number).unlink()
+                with writing(path := self._file(number)):
+                    path.unlink()
 
-    def append(self, entries: Sequence[Any], rows: pa.RecordBatch | None = None) -> None:
-        """On return it survives this process, and half a second later this machine."""
+    def append(
+        self, entries: Sequence[Any], rows: pa.RecordBatch | None = None, wait: bool = False
+    ) -> None:
+        """On return it survives this process, and this machine if you `wait`, or a moment later."""
         structure, arrays = encode((list(entries), None if rows is None else _packed(rows)))
-        body = structure + arrays
-        with writing(self._path), self._path.open("ab") as file:
-            file.write(_HEADER.pack(len(structure), len(arrays), zlib.crc32(body)) + body)
+        body, size = structure + arrays, None
+        with writing(self._path):
+            try:
+                with self._path.open("ab") as file:
+                    size = file.tell()
+                    file.write(_HEADER.pack(len(structure), len(arrays), zlib.crc32(body)) + body)
+                    if wait:
+                        sync(file)
+            except BaseException:
+                if size is not None:
+                    with suppress(OSError):
+                        os.truncate(self._path, size)
+                raise
         if not self._sync_due:
             self._sync_due = True
             timer = threading.Timer(SYNC_DELAY, self._sync)  # the next evaluation may take hours
@@ -101,12 +115,14 @@ def _skipped(*fields: Any) -> None:
 
 
 def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any]]:
-    end = 0
-    with suppress(struct.error, *DAMAGE):
-        while True:
-            structure, arrays, checksum = _HEADER.unpack_from(data, end)
-            start, end = end + _HEADER.size, end + _HEADER.size + structure + arrays
-            if zlib.crc32(body := data[start:end]) != checksum:
-                return
-            record = decode(body[:structure], body[structure:], kinds)
+    view, start = memoryview(data), _HEADER.size
+    while (start := data.find(_BODY, start)) >= 0:
+        structure, arrays, checksum = _HEADER.unpack_from(data, start - _HEADER.size)
+        middle, end = start + structure, start + structure + arrays
+        if not start < end <= len(data) or zlib.crc32(view[start:end]) != checksum:
+            start += 1
+            continue
+        with suppress(*DAMAGE):
+            record = decode(data[start:middle], view[middle:end], kinds)
             yield record if type(record) is tuple else ([record], None)  # as in format 2
+        start = end + _HEADER.size

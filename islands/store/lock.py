@@ -71,6 +71,9 @@ class FolderLock:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.release()
+
+    def release(self) -> None:
         """It may be called again, to finish what an interrupt cut short."""
         self._lease.end()
 

@@ -88,11 +88,6 @@ class Writer:
         }
         self._reused: pa.RecordBatch | None = None
 
-    @property
-    def overtaken(self) -> bool:
-        """Has another writer had the folder since our last checkpoint?"""
-        return False
-
     def open(self, rows: dict[str, int]) -> None:
         """Go on after so many rows of each table."""
 
@@ -109,7 +104,7 @@ class Writer:
         """The rows that the last epoch has added to `history` or `migrations`."""
         return self._rows.newest(name)
 
-    def journal(self, entries: Sequence[Entry]) -> None:
+    def journal(self, entries: Sequence[Entry], wait: bool = False) -> None:
         """Make them safe from a crash before the next checkpoint."""
 
     def checkpoint(
@@ -178,7 +173,7 @@ class FolderWriter(Writer):
         self.out, self._folder = folder, folder.absolute()  # a model may call os.chdir
         self._checkpoints, self._fingerprint = checkpoints, fingerprint
         self._info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
-        self._journal, self._topology = Journal(folder), plan.topology
+        self._journal, self._topology = Journal(folder, checkpoints.good), plan.topology
         self._kept = KeptFolders(self._folder, plan.problem, self._islands)
         self._streams: dict[str, Stream] = {}
 
@@ -194,20 +189,16 @@ class FolderWriter(Writer):
             for epoch in range(1, rows.get("history", 0) // self._islands + 1):
                 self._rows.add_edges(epoch, self._topology.pairs(epoch))
 
-    @property
-    def overtaken(self) -> bool:
-        return self._checkpoints.numbers()[:1] != [self._checkpoints.good]
-
     def stored(self, name: str) -> Iterable[pa.RecordBatch]:
         return self._streams[name].batches()
 
-    def journal(self, entries: Sequence[Entry]) -> None:
+    def journal(self, entries: Sequence[Entry], wait: bool = False) -> None:
         self._fingerprint.data.save(self._folder, hurried=True)
         finished = [it for it in entries if isinstance(it, Finished)]
         for it in finished:
             self._kept.add(it)
         rows = self.trials.trials([(math.nan, list(map(as_row, finished)))]) if finished else None
-        self._journal.append(entries, rows)
+        self._journal.append(entries, rows, wait)
 
     def checkpoint(
         self, state: dict[str, Any], summary: Summary, journalled: Sequence[Finished]

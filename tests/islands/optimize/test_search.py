@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 import islands
 from benchmarks.rig import differences, tables
 from islands import InputError, Search, minimize
+from islands.algorithms.optimisers.surrogate.cmaes import SurrogateCMAES
 
 BOX = [(-5, 5)] * 3
 RECORDED = {"record.evaluations": True}
@@ -115,6 +117,8 @@ def test_a_bad_tell_changes_nothing():
         (10**6, 1.0, "never asked"),
         (-1, 1.0, "never asked"),
         ("3", 1.0, "a trial or its id"),
+        (3.5, 1.0, "a trial or its id"),
+        (float(first.id), 1.0, "told already"),
         (other.ask(2)[1], 1.0, "another search"),
         (second, [1.0, 2.0], "expected one number"),
         (second, None, "None"),
@@ -153,6 +157,70 @@ def test_another_process_tells_and_the_first_goes_on(tmp_path):
     assert shuffled(search, bowl, random.Random(0)).f == -1
     with pytest.raises(InputError, match="told already"):
         search.tell(trials[0], 0.0)
+
+
+def test_a_stored_search_can_be_made_again_or_pickled(tmp_path):
+    make = partial(Search, BOX, evals=40, out=tmp_path, resume=True)
+    trials = make().ask(2)
+    assert pickle.loads(pickle.dumps(make())).pending == trials
+    with pytest.raises(InputError, match="another spec"):
+        make(maximize=True)
+    with pytest.raises(TypeError, match="out="):
+        pickle.dumps(Search(BOX))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda trial: trial.params.update(dose=round(trial.params["dose"])),
+        lambda trial: trial.params.update(kind={"a": "b", "b": "a"}[trial.params["kind"]]),
+        lambda trial: trial.params["mix"].fill(0),
+        lambda trial: np.round(trial.x, out=trial.x),
+    ],
+)
+def test_the_value_of_an_edited_trial_is_refused(edit):
+    mix = {"low": 0, "high": 1, "size": 2}
+    search = Search(
+        variables={"dose": [0, 9], "kind": {"choices": ["a", "b"]}, "mix": mix}, **SMALL
+    )
+    first, second, third = search.ask(3)
+    for trial, named in [(first, first), (second, second.id)]:
+        edit(trial)
+        with pytest.raises(InputError, match="was edited"):
+            search.tell(named, 1.0)
+        search.tell(trial.id, 1.0)
+    third.params.update(kind=object(), mix=list(third.params["mix"]), note=third.params.pop("dose"))
+    search.tell(third, 1.0)
+    assert search.result().evals == 3
+
+
+def test_only_who_speaks_of_migration_hears_that_none_will_arrive(caplog):
+    Search(BOX, algorithm="de", evals=40)
+    assert not caplog.text
+    Search(BOX, algorithm="de", evals=40, topology="ring")
+    assert "before any migrant arrives" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"noisy": True}, {"set": {"islands.restart": True}}, {"set": {"islands.start": "gauss"}}],
+)
+def test_async_tells_a_wrapped_model_no_failure_that_was_none(keywords, monkeypatch):
+    told, tell = [], SurrogateCMAES.tell
+    monkeypatch.setattr(
+        SurrogateCMAES, "tell", lambda it, batch: tell(it, told.append(batch) or batch)
+    )
+    keywords = keywords | {"set": ASYNC | keywords.get("set", {})}
+    search = Search(
+        BOX, algorithm="surrogate-cma-es", islands=1, parallel=8, evals=120, seed=1, **keywords
+    )
+    running = search.ask(8)
+    while running:
+        trial = running.pop(0)
+        search.tell(trial, float(trial.x @ trial.x))
+        running += search.ask(8 - len(running))
+    assert told and not any(batch.failed.any() for batch in told)
+    assert search.done and search.result().f < 1
 
 
 def test_threads_may_tell():

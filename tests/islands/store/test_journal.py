@@ -11,7 +11,7 @@ from benchmarks.rig import differences
 from islands.engine.trials import Trials
 from islands.store.journal import Journal
 from islands.store.upgrade import RECORDS
-from tests.support import background, flags, small, until, write
+from tests.support import background, flags, small, stored_evals, until, write
 
 
 def sphere(x):
@@ -47,7 +47,7 @@ def test_a_crash_at_any_call_repeats_only_that_call(tmp_path, mode):
         assert mode == "async" or not differences(resumed, whole)
 
 
-def test_a_record_torn_anywhere_is_dropped(tmp_path):
+def test_a_record_torn_anywhere_is_dropped_and_hides_no_later_one(tmp_path):
     (tmp_path / "journals").mkdir()
     journal = Journal(tmp_path)
     journal.append([Trials(0, [0], np.ones((1, 2)))])
@@ -60,6 +60,8 @@ def test_a_record_torn_anywhere_is_dropped(tmp_path):
         for rest in (b"", bytes(200)):  # a file system may leave zeros
             file.write_bytes(whole[:cut] + rest)
             assert [entry.numbers for entry in journal.entries(0, RECORDS)] == [[0]]
+        file.write_bytes(whole[:cut] + whole[:one])
+        assert [entry.numbers for entry in journal.entries(0, RECORDS)] == [[0], [0]]
 
 
 def test_what_finished_on_workers_outlives_a_sigkill_of_the_driver(shared_ray, tmp_path):
@@ -80,7 +82,7 @@ def test_what_finished_on_workers_outlives_a_sigkill_of_the_driver(shared_ray, t
     )
     try:
         until(lambda: len(calls.read_text().splitlines()) >= 24)  # all four workers hang
-        time.sleep(1)
+        until(lambda: stored_evals(out) >= len(calls.read_text().splitlines()) - 4)
     finally:
         driver.kill()
         driver.communicate()

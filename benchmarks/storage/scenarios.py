@@ -1,0 +1,166 @@
+"""Short uses of a folder. Each repeats the call that a fault ends, and checks what is stored."""
+
+import gc
+import logging
+import random
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+from unittest.mock import PropertyMock, patch
+
+import islands
+from benchmarks.rig import differences
+from benchmarks.storage.injection import KINDS, Fault
+from islands import InputError, RunError, Search
+from islands.problems.problem import SLOW
+from islands.store.tables import Rows
+
+EVALS = 12
+SMALL = {
+    "bounds": [(-5, 5)] * 2, "algorithm": "de", "islands": 2, "population": 4, "interval": 2,
+    "evals": EVALS, "seed": 1,
+}  # fmt: skip
+RAISED = object()
+
+
+def bowl(x: Any) -> float:
+    return float(x @ x) if x[0] < 3 else float("nan")
+
+
+def search(folder: Path, fault: Fault, writers: int, mode: str = "sync") -> None:
+    keywords, asked, told = SMALL | {"set": {"migration.mode": mode}}, {}, {}
+
+    def repeated(call: Callable[[], Any], between: Callable[[], Any] = bool) -> Any:
+        if (found := _attempt(fault, call)) is RAISED:
+            if told:
+                _check_copy(folder, asked, told)
+            between()
+            found = call()
+        return found
+
+    def ask(writer: Search, other: Search | None = None) -> None:
+        for trial in repeated(partial(writer.ask, 3), lambda: other and ask(other)):
+            assert trial.id not in asked, f"trial {trial.id} was handed out twice"
+            asked[trial.id] = trial
+
+    opened = partial(Search, out=folder, resume=True, **keywords)
+    everyone = [repeated(opened) for _ in range(writers)]
+    order = cycle([0, 0, 1, 0, 1, 1, 1])
+    while not repeated(lambda: everyone[0].done):
+        first = next(order) % writers
+        ask(everyone[first], everyone[first - 1])
+        waiting = [it for key, it in asked.items() if key not in told]
+        assert waiting, "it is stuck"
+        for trial in waiting[-2:]:
+            repeated(partial(everyone[next(order) % writers].tell, trial, bowl(trial.x)))
+            told[trial.id] = trial.x.tolist()
+    for result in (everyone[-1].result(), islands.load(folder)):
+        assert (result.status, len(result.evaluations)) == ("done", EVALS)
+        assert _points(result) == told, "the table differs from what was told"
+        assert mode == "async" or not (tables := differences(result, _undisturbed())), tables
+    assert len(set(map(tuple, told.values()))) == EVALS, "a point was asked for twice"
+
+
+def run(folder: Path, fault: Fault, writers: int) -> None:
+    """The second writer comes in mid-run, and must be refused."""
+    calls = []
+
+    def slow(x: Any) -> float:
+        calls.append(x.tolist())
+        if writers > 1 and len(calls) == EVALS // 2:
+            try:
+                islands.resume(folder, problem={"function": slow}, workers=0)
+            except InputError:
+                pass
+            else:
+                raise SystemExit("two wrote at once")
+        time.sleep(1.2 * SLOW)  # so that it is journalled
+        return bowl(x)
+
+    every = {"record.checkpoint_seconds": 24 * SLOW}
+    launch = partial(islands.minimize, slow, out=folder, resume=True, workers=0, set=every, **SMALL)
+    if (result := _attempt(fault, launch)) is RAISED:
+        if (folder / "run.json").exists():
+            known = _points(islands.load(folder))
+            assert len(known) >= len(calls) - 2, f"{len(known)} of {len(calls)} values are stored"
+        result = launch()
+    assert len(calls) <= EVALS + 4, f"{len(calls)} calls"  # a resume tries a stored point again
+    for it in (result, islands.load(folder)):
+        assert it.status == "done" and not (tables := differences(it, _undisturbed())), tables
+
+
+SCENARIOS: dict[str, Callable[[Path, Fault], None]] = {
+    "search": partial(search, writers=1),
+    "shared search": partial(search, writers=2),
+    "shared async search": partial(search, writers=2, mode="async"),
+    "run": partial(run, writers=1),
+    "contested run": partial(run, writers=2),
+}
+
+
+def place(scenario: str, kind: str, step: int) -> tuple[Fault, str | None]:
+    """The fault, and what it has broken."""
+    with (
+        tempfile.TemporaryDirectory() as name,
+        patch.object(Rows, "full", new_callable=PropertyMock, return_value=True),  # as in long runs
+        patch.object(logging.getLogger("islands"), "disabled", True),
+    ):
+        fault = Fault(folder := Path(name, "stored"), kind, step)
+        try:
+            SCENARIOS[scenario](folder, fault)
+        except (Exception, SystemExit) as error:
+            return fault, f"{type(error).__name__}: {error}"
+    return fault, None
+
+
+@cache
+def steps(scenario: str, kind: str) -> int:
+    """Of an undisturbed use. It differs a little from one to the next, as checkpoints are timed."""
+    fault, broken = place(scenario, kind, 0)
+    assert not broken, broken
+    return fault.steps
+
+
+def drawn(rng: random.Random, scenarios: list[str], kinds: list[str]) -> tuple[str, str, int]:
+    scenario, kind = rng.choice(scenarios), rng.choice(kinds or list(KINDS))
+    return (
+        scenario,
+        kind,
+        rng.randint(1, steps(scenario, "interrupt" if kind == "signal" else kind)),
+    )
+
+
+def _attempt(fault: Fault, call: Callable[[], Any]) -> Any:
+    before = fault.place
+    try:
+        with fault.armed():
+            return call()
+    except (KeyboardInterrupt, InputError, RunError):
+        if fault.place == before:
+            raise
+    gc.collect(1)
+    return RAISED
+
+
+def _check_copy(folder: Path, asked: dict[int, Any], told: dict[int, Any]) -> None:
+    """If this process ended now, another would find all that has returned."""
+    copy = shutil.copytree(folder, folder.with_name("copy"), ignore=shutil.ignore_patterns(".*"))
+    assert _points(islands.load(copy)).items() >= told.items(), "a reader lacks a told value"
+    again = Search.open(copy)
+    known, pending = _points(again.result()), {trial.id for trial in again.pending}
+    assert known.items() >= told.items(), "a told value is lost"
+    assert pending | known.keys() >= asked.keys(), "an asked trial is lost"
+
+
+def _points(result: islands.Result) -> dict[int, list[float]]:
+    return {row["id"]: row["x"] for row in result.evaluations.select(["id", "x"]).to_pylist()}
+
+
+@cache
+def _undisturbed() -> islands.Result:
+    return islands.minimize(bowl, workers=0, **SMALL)
