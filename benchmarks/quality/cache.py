@@ -1,7 +1,7 @@
 """Results on disk, a line a run, so that a benchmark of an hour can be stopped and resumed."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +26,9 @@ class Cache:
             with self._path.open("a") as file:
                 file.write("\n" + json.dumps([key, self._known[key]]))
         return self._known[key]
+
+    def items(self) -> Iterable[tuple[str, Any]]:
+        return self._known.items()
 
 
 class Caches(NamedTuple):

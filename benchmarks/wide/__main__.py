@@ -10,21 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-import islands
 from benchmarks.quality.bbob import FUNCTIONS
 from benchmarks.quality.cache import Cache
 from benchmarks.quality.tables import heading, row
 from benchmarks.quality.tally import Tally, share_of_targets
-from benchmarks.wide.clock import Ask, Search, Setting, simulate
-from benchmarks.wide.peers import PEERS, Peer
+from benchmarks.wide.clock import Ask, Setting, ours, simulate
+from benchmarks.wide.peers import PEERS, Peer, Search
+
+DIM = 10
 
 
 def auto(tally: Tally, setting: Setting, seed: int) -> Ask:
-    mode = {"migration.mode": "async" if setting.uneven else "sync"}
-    search = islands.Search(
-        tally.bounds, evals=setting.evals, parallel=setting.slots, seed=seed, set=mode
-    )
-    return lambda count: [(trial.x, partial(search.tell, trial)) for trial in search.ask(count)]
+    return ours({"bounds": tally.bounds}, setting, seed, {})
+
+
+def run(search: Search, setting: Setting, function: int, instance: int) -> tuple[float, ...]:
+    seed, tally = 100 * instance + function, Tally(function, instance, DIM, setting.evals)
+    ask = search(tally, setting, seed)
+    usage = simulate(ask, lambda x: float(tally(x)[0]), setting, seed, lambda: tally.finished)
+    return tally.error, *usage
 
 
 def measure(
@@ -36,7 +40,7 @@ def measure(
 ) -> tuple[float, float, float]:
     """The means of the score, the slots' time used and the cost of a point."""
     outcomes = [
-        cache.recall(f"{key} {setting} f{f} i{i}", partial(simulate, search, setting, f, i))
+        cache.recall(f"{key} {setting} f{f} i{i}", partial(run, search, setting, f, i))
         for i in instances
         for f in FUNCTIONS
     ]
@@ -55,8 +59,8 @@ def table(given: argparse.Namespace) -> Iterator[str]:
         return f"{measure(peers, key, peer.search, given.instances, setting)[0]:.3f}"
 
     yield from heading("BBOB: share of targets", "optimiser", *map(str, settings))
-    ours = [measure(own, "auto", auto, given.instances, it) for it in settings]
-    scores, busy, costs = zip(*ours, strict=True)
+    mine = [measure(own, "auto", auto, given.instances, it) for it in settings]
+    scores, busy, costs = zip(*mine, strict=True)
     yield row("`auto`", *(f"{it:.3f}" for it in scores))
     yield row("its slots' time used", *(f"{it:.0%}" for it in busy))
     yield row("its CPU time for a point", *(f"{1000 * it:.1f} ms" for it in costs))

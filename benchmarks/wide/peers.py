@@ -1,13 +1,16 @@
 """Other optimisers on the simulated clock, each told how many slots there are."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.quality.tally import HIGH, LOW, Tally
-from benchmarks.wide.clock import Ask, Job, Search, Setting
+from benchmarks.wide.clock import Ask, Job, Setting, generations
+
+Search = Callable[[Tally, Setting, int], Ask]
 
 
 def cma_es(tally: Tally, setting: Setting, seed: int) -> Ask:
@@ -17,17 +20,7 @@ def cma_es(tally: Tally, setting: Setting, seed: int) -> Ask:
     start = np.random.default_rng(seed).uniform(-4, 4, tally.dim)
     options = {"popsize": setting.slots, "seed": seed, "verbose": -9}
     strategy = cma.CMAEvolutionStrategy(start, 2, options)
-    told: list[tuple[Any, float]] = []
-
-    def ask(count: int) -> list[Job]:
-        if count < setting.slots:
-            return []
-        if told:
-            strategy.tell(*map(list, zip(*told, strict=True)))
-            told.clear()
-        return [(x, lambda f, x=x: told.append((x, f))) for x in strategy.ask()]
-
-    return ask
+    return generations(strategy.ask, strategy.tell, setting.slots)
 
 
 def ngioh_tuned(tally: Tally, setting: Setting, seed: int) -> Ask:
