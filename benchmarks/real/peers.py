@@ -41,13 +41,11 @@ def de(dim: int, slots: int, seed: int) -> Ask:
 
 
 def cma_es(dim: int, slots: int, seed: int) -> Ask:
-    """From the centre. Points are folded into the box here, since pycma's own way is slow."""
     import cma
 
-    options = {"popsize": slots, "seed": seed, "verbose": -9}
+    options = {"popsize": slots, "seed": seed, "verbose": -9, "bounds": [0, 1]}
     strategy = cma.CMAEvolutionStrategy(np.full(dim, 0.5), 0.3, options)
-    ask = generations(strategy.ask, lambda x, f: strategy.tell(x, _finite(f).tolist()), slots)
-    return lambda count: [(np.abs((x + 1) % 2 - 1), tell) for x, tell in ask(count)]
+    return generations(strategy.ask, lambda x, f: strategy.tell(x, _finite(f).tolist()), slots)
 
 
 def turbo(dim: int, slots: int, seed: int) -> Ask:

@@ -58,7 +58,7 @@ def convergence(study: Study) -> Picture | None:
     shown = _some(comparison, _CURVES)
     figure, panels = _panels(contests, 3.9 if len(contests) == 1 else 2.8, 0.5)
     for axes, contest in zip(panels, contests, strict=True):
-        evals = np.linspace(0, contest.each(lambda run: run.evals).max(), 101)[1:]
+        evals = np.linspace(0, contest.spent.max(), 101)[1:]
         progress = _errors(contest, contest.progress(evals)[shown], contest.progress_sign)
         bands = np.quantile(progress, [0.25, 0.5, 0.75], axis=1, method="nearest")
         bands[~np.isfinite(bands)] = np.nan
@@ -67,7 +67,7 @@ def convergence(study: Study) -> Picture | None:
             low, median, high = bands[:, k]
             axes.fill_between(evals, low, high, color=drawing.colour(k), alpha=0.13, linewidth=0)
             axes.plot(evals, median, **drawing.line_style(k))
-        axes.set(xlabel="evaluations", xlim=(0, None))
+        axes.set(xlabel=contest.unit, xlim=(0, None))
         axes.set_ylabel("IGD" if contest.several else _axis_name(contest))
         drawing.count_ticks(axes.xaxis)
     _key(figure, comparison, shown)
@@ -116,10 +116,12 @@ def ecdf(study: Study) -> Picture | None:
         return None
     shown = _some(comparison, _CURVES)
     costs = np.sort(np.concatenate([part.reshape(len(part), -1) for part in hits], axis=1))
-    most = max(it.each(lambda run: run.evals).max() for it in comparison.contests)
+    most = max(it.spent.max() for it in comparison.contests)
     evals = np.geomspace(costs.min() / 1.2, most, 200)
     figure = drawing.blank(4.2)
-    axes = figure.add_subplot(xlabel="evaluations", ylabel="targets reached", ylim=(0, 1))
+    axes = figure.add_subplot(
+        xlabel=comparison.contests[0].unit, ylabel="targets reached", ylim=(0, 1)
+    )
     for k, i in reversed(list(enumerate(shown))):
         reached = np.searchsorted(costs[i], evals * (1 + 1e-9), "right") / costs.shape[1]
         axes.step(evals, reached, where="post", **drawing.line_style(k))

@@ -16,7 +16,10 @@ from islands.spec.plan import Plan, resolve
 from islands.spec.problem.section import ProblemSpec, is_in_memory
 from islands.store.descriptions import to_json
 
-_FIRST_AUTO = {"cma-es", "local-search", "l-shade", "mts-ls1", "gde3", "nsde"}  # of format 1
+_EARLY_AUTO = {
+    "cma-es", "local-search", "l-shade", "mts-ls1", "gde3", "nsde", "de-moea", "ensemble",
+    "annealing", "noisy-cma-es", "gauss-newton", "portfolio", "surrogate-cma-es", "surrogate-de",
+}  # fmt: skip
 
 
 class Code(NamedTuple):
@@ -80,7 +83,8 @@ def continued(twin: dict[str, Any], cell: Cell) -> Cell | None:
     except InputError:
         return None
     if (then := stored_spec(plan, now["problem"])) != now:
-        if not _was_auto(then, now, cell.given):
+        was_auto = twin.get("auto", _looks_like_auto(then))
+        if not (was_auto and is_auto(cell.given) and _same_request(then, now, cell.given)):
             return None
         plan = replace(plan, warnings=["the study goes on with what auto chose when it began"])
     record = cell.record | {"key": twin["key"], "digest": cell.code.digest(then), "spec": then}
@@ -100,15 +104,25 @@ def _moved(then: dict[str, Any], now: dict[str, Any]) -> dict[str, Any] | None:
     return with_paths(then, moved.__getitem__)
 
 
-def _was_auto(then: dict[str, Any], now: dict[str, Any], given: Spec) -> bool:
-    """A stored spec does not say so. But it has auto's mix, and all that the user has set."""
-    groups, asked = then["islands"], [it.model_dump(exclude_defaults=True) for it in given.islands]
-    names = {group["algorithm"] for group in groups}
-    count = {"count": sum(group["count"] for group in groups)}
+def is_auto(given: Spec) -> bool:
+    return all(group.algorithm == "auto" for group in given.islands)
+
+
+def _looks_like_auto(spec: dict[str, Any]) -> bool:
+    """Older studies do not say whether `auto` chose their islands."""
+    names = {group["algorithm"] for group in spec["islands"]}
+    cached = all(group.get("cache") for group in spec["islands"])  # no named algorithm is, unasked
+    team = len(names) > 1 or spec["migration"]["topology"] == "explicit"
+    return names <= _EARLY_AUTO and (cached or team)
+
+
+def _same_request(then: dict[str, Any], now: dict[str, Any], given: Spec) -> bool:
+    """Does what `auto` chose then have all that the user sets now?"""
+    asked = given.islands[0].model_dump(exclude_defaults=True) if given.islands else {}
+    count = sum(group["count"] for group in then["islands"])
     return (
-        asked in ([], [{}], [count])
-        and names <= _FIRST_AUTO
-        and (len(names) > 1 or then["migration"]["topology"] == "explicit")
+        asked.pop("count", count) == count
+        and all(group.get(key) == asked[key] for group in then["islands"] for key in asked)
         and all(then[key] == now[key] for key in now.keys() - {"islands", "migration"})
         and all(
             then["migration"].get(key) == now["migration"].get(key)

@@ -21,12 +21,12 @@ from islands.problems.problem import Problem
 from islands.results.result import load
 from islands.spec import overrides
 from islands.spec.files.paths import absolute_paths
-from islands.spec.model import Spec
+from islands.spec.model import Spec, Stop
 from islands.spec.plan import ENDLESS, Plan, resolve
 from islands.spec.problem.building import build
 from islands.spec.problem.section import ProblemSpec
 from islands.store.descriptions import to_json
-from islands.studies.cells import Cell, Code, continued, in_memory, stored_spec
+from islands.studies.cells import Cell, Code, continued, in_memory, is_auto, stored_spec
 from islands.studies.factors import Factor, Level, read_factors
 
 MOST_RUNS = 1_000_000
@@ -38,6 +38,7 @@ class StudySection(Options):
     title: str | None = Field(None, description="heads the report")
     seeds: Count | list[Whole] = Field(25, description="how many, from `seed` or 1 on; or a list")
     vary: dict[str, Any] = Field({}, description="the keys to vary, each with its levels")
+    rounds: Count | None = Field(None, description="the budget, in evaluations for each slot")
     target: float | None = Field(None, description="a value that counts as success")
     tolerance: float = Field(1e-8, ge=0, description="values this near a known optimum are equal")
     reference: list[float] | None = Field(None, description="the hypervolume's reference point")
@@ -138,6 +139,8 @@ class Design:
             subject = self._subject(tables.pop("problem", None), chosen)
             tables = absolute_paths(tables, self._folder) | {"problem": subject.spec}
             given = Spec.parse(tables)
+            if self.settings.rounds:
+                given = self._with_budget(given, self.settings.rounds)
             at_once = (
                 partial(self._at_once, given.problem.ranks) if given.parallel == "all" else None
             )
@@ -161,6 +164,7 @@ class Design:
             "labels": [level.label for level in levels],
             "values": [level.value for level in levels],
             "spec": spec,
+            "auto": is_auto(given),
             "problem": {
                 "name": problem.name,
                 "dim": problem.dim,
@@ -169,6 +173,15 @@ class Design:
             },
         }
         return Cell(plan, subject.starting_points, record, code, given)
+
+    def _with_budget(self, given: Spec, rounds: int) -> Spec:
+        if "evals" in given.stop.model_fields_set:
+            raise InputError("study.rounds sets the budget, so leave stop.evals out")
+        slots = self._at_once(given.problem.ranks) if given.parallel == "all" else given.parallel
+        if slots is None:
+            raise InputError("study.rounds needs parallel, the evaluations in a round")
+        stop = given.stop.model_dump(exclude_unset=True) | {"evals": rounds * slots}
+        return given.model_copy(update={"stop": Stop.parse(stop, "stop")})
 
     def _subject(self, section: Any, chosen: list[tuple[Factor, Level]]) -> _Subject:
         """Made once for all combinations that share it, as that is slow and its data large."""

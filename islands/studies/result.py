@@ -143,7 +143,8 @@ class Study:
         for cells in self.grid:
             name = _name(self.labels(cells[0], of_problem=True)) or cells[0]["problem"]["name"]
             runs = [[self._outcomes[cell["key"], seed] for seed in self.seeds] for cell in cells]
-            contests.append(Contest(name, cells[0], runs, settings))
+            slots = [cell["spec"]["parallel"] for cell in cells if settings.get("rounds")]
+            contests.append(Contest(name, cells[0], runs, settings, slots))
         names = [_name(self.labels(cell, of_problem=False)) for cell in self.grid[0]]
         return Comparison([name or "as given" for name in names], contests, settings["alpha"])
 
@@ -170,7 +171,8 @@ class Study:
             )
         if infeasible := sum(run.violation > 0 for _, run in self.finished) - self.failed:
             found.append(f"{counted(infeasible, 'run')} found no feasible point, which ranks last.")
-        if any(len({cell["spec"]["stop"]["evals"] for cell in cells}) > 1 for cells in self.grid):
+        budgets = ({cell["spec"]["stop"]["evals"] for cell in cells} for cells in self.grid)
+        if not self.info["settings"].get("rounds") and any(len(it) > 1 for it in budgets):
             found.append("The configurations have unequal budgets.")
         if any(run.stopped_by == "target" and not run.evals_to_target for _, run in self.finished):
             found.append(

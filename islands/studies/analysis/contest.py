@@ -1,7 +1,7 @@
 """The runs of all configurations on one problem, put on one scale."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,22 @@ from islands.studies.outcome import Outcome
 
 
 class Contest:
-    """Arrays are configurations × seeds. `cell` is the entry of any of them in `study.json`."""
+    """Arrays are configurations × seeds. `cell` is the entry of any of them in `study.json`.
+
+    Costs are evaluations, or rounds if the `slots` of each configuration are given.
+    """
 
     def __init__(
-        self, name: str, cell: dict[str, Any], runs: list[list[Outcome]], settings: dict[str, Any]
+        self,
+        name: str,
+        cell: dict[str, Any],
+        runs: list[list[Outcome]],
+        settings: dict[str, Any],
+        slots: Sequence[int] = (),
     ) -> None:
         self.name = name
+        self.unit = "rounds" if slots else "evaluations"
+        self._slots = np.array(slots or [1] * len(runs))[:, None]
         self.runs = runs
         self.signs = np.array(cell["problem"]["signs"])
         self.several = len(self.signs) > 1
@@ -32,6 +42,10 @@ class Contest:
 
     def each(self, read: Callable[[Outcome], float]) -> Floats:
         return np.array([[read(run) for run in row] for row in self.runs], np.float64)
+
+    @cached_property
+    def spent(self) -> Floats:
+        return self._cost(self.each(lambda run: run.evals))
 
     @cached_property
     def reference(self) -> Floats | None:
@@ -65,10 +79,10 @@ class Contest:
 
     @cached_property
     def costs(self) -> Floats:
-        """The evaluations until each run met `stop.target`, or infinity."""
+        """The cost until each run met `stop.target`, or infinity."""
         if self.exact_costs:
-            return self.each(lambda run: run.evals_to_target or math.inf)
-        return self.each(lambda run: run.evals if run.stopped_by == "target" else math.inf)
+            return self._cost(self.each(lambda run: run.evals_to_target or math.inf))
+        return np.where(self.each(lambda run: run.stopped_by == "target"), self.spent, math.inf)
 
     @cached_property
     def places(self) -> Floats:
@@ -106,21 +120,25 @@ class Contest:
         return stop is None or self.target != stop * self.sign or not self.exact_costs
 
     def hits(self, targets: Floats) -> Floats:
-        """The evaluations until each run reached each target (the last axis), or infinity."""
+        """The cost until each run reached each target (the last axis), or infinity."""
 
         def first(run: Outcome) -> Floats:
             steps = np.searchsorted(-self._progress(run)[1:], -targets)
             return np.append(run.improved_evals, math.inf)[steps]
 
-        return np.array([[first(run) for run in row] for row in self.runs])
+        return self._cost(np.array([[first(run) for run in row] for row in self.runs]))
 
-    def progress(self, evals: Floats) -> Floats:
-        """Each run's best after so many evaluations (the last axis), minimised."""
+    def progress(self, costs: Floats) -> Floats:
+        """Each run's best at each of the `costs` (the last axis), minimised."""
 
-        def best(run: Outcome) -> Floats:
+        def best(run: Outcome, evals: Floats) -> Floats:
             return self._progress(run)[np.searchsorted(run.improved_evals, evals, "right")]
 
-        return np.array([[best(run) for run in row] for row in self.runs])
+        rows = zip(self.runs, self._slots * costs, strict=True)
+        return np.array([[best(run, evals) for run in row] for row, evals in rows])
+
+    def _cost(self, evals: Floats) -> Floats:
+        return np.ceil(evals.T / self._slots.T).T
 
     def _progress(self, run: Outcome) -> Floats:
         return np.append(math.inf, run.improved_value * self.progress_sign)

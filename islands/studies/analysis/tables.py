@@ -20,7 +20,10 @@ _RANK = column("#", "rank", count)
 _NAME = text_column("configuration", "configuration")
 _PROBLEM = text_column("problem", "problem")
 _SUCCESS = column("success", "success", percent)
-_COST = column("evals to target", "expected_evals", count)
+_COSTS = {
+    "evaluations": ("evals to target", "expected_evals"),
+    "rounds": ("rounds to target", "expected_rounds"),
+}
 
 
 class Findings(Protocol):
@@ -52,7 +55,7 @@ def ranking(study: Findings) -> Sheet:
         rows.append(row | {"p_holm": test and test.p_holm, "a12": test and test.a12})
     columns = [_RANK, _NAME]
     if len(contests) == 1:
-        columns += [column("mean rank", "mean_rank", _fixed), _median(contests), _SUCCESS, _COST]
+        columns += [column("mean rank", "mean_rank", _fixed), _median(contests), *_effort(contests)]
     else:
         columns += [_interval("mean rank", "mean_rank", _fixed)]
         columns += [column("Friedman rank", "friedman_rank", _fixed), _SUCCESS]
@@ -75,7 +78,8 @@ def results(study: Findings) -> Sheet:
         for i in sorted(comparison.order, key=lambda i: found[i]["problem_rank"]):
             rows.append({"problem": contest.name, "configuration": comparison.names[i]} | found[i])
     columns = [_PROBLEM, _NAME, column("mean rank", "problem_rank", _fixed)]
-    columns += [_median(comparison.contests), column("target", "target"), _SUCCESS, _COST]
+    columns += [_median(comparison.contests), column("target", "target")]
+    columns += _effort(comparison.contests)
     if any(row["feasible"] < 1 for row in rows):
         columns.append(column("feasible", "feasible", percent))
     note = f"Brackets hold 95% bootstrap intervals. {_success_note(study)}"
@@ -233,7 +237,7 @@ def _runs(comparison: Comparison, configuration: int) -> Iterator[tuple[int, Out
 
 
 def _results(contest: Contest, comparison: Comparison) -> list[Row]:
-    target, spent = contest.target, contest.each(lambda run: run.evals)
+    target, spent = contest.target, contest.spent
     hits = None if target is None else contest.hits(np.array([target]))[..., 0]
     hits = hits if contest.counts_epochs else contest.costs
     ranks = comparison.ranks[comparison.contests.index(contest)].mean(axis=1)
@@ -244,7 +248,7 @@ def _results(contest: Contest, comparison: Comparison) -> list[Row]:
             "feasible": float(np.isfinite(values).mean()),
             "target": None if target is None else target * contest.progress_sign,
             "success": None if hits is None else float(np.isfinite(hits[i]).mean()),
-            "expected_evals": (
+            _COSTS[contest.unit][1]: (
                 None if hits is None else statistics.expected_evaluations(hits[i], spent[i])
             ),
         }
@@ -255,7 +259,7 @@ def _results(contest: Contest, comparison: Comparison) -> list[Row]:
 def _success_note(study: Findings) -> str:
     contests = study.comparison.contests
     epochs = ", and count whole epochs" * any(contest.counts_epochs for contest in contests)
-    counted = f"Evaluations to it include failed tries{epochs}."
+    counted = f"{contests[0].unit.capitalize()} to it include failed tries{epochs}."
     if study.info["settings"].get("target") is not None or all(
         "target" in cell["spec"]["stop"] for cell in study.info["cells"]
     ):
@@ -265,6 +269,10 @@ def _success_note(study: Findings) -> str:
     what = "IGD" if all(contest.several for contest in contests) else "result"
     success = f"Success is reaching the median {what} of all runs on the problem, or its optimum."
     return f"{success} {counted}" if len(contests) == 1 else success
+
+
+def _effort(contests: list[Contest]) -> list[Column]:
+    return [_SUCCESS, column(*_COSTS[contests[0].unit], count)]
 
 
 def _estimate(key: str, estimate: statistics.Estimate) -> Row:

@@ -227,6 +227,35 @@ def test_a_study_of_an_earlier_auto_goes_on_as_it_began(tmp_path):
         new_runs(tables | {"migration": {"interval": 11}}, tmp_path)
 
 
+def test_a_study_of_the_modelled_auto_of_format_2_goes_on_as_it_began(tmp_path):
+    shutil.copytree(SAMPLE.with_name("format-2-auto"), tmp_path, dirs_exist_ok=True)
+    tables = {"problem": {"name": "sphere", "dim": 2}, "parallel": 8, "stop": {"evals": 48}}
+    assert new_runs(tables | {"study": {"seeds": 2}}, tmp_path) == 1
+    assert islands.load_study(tmp_path).algorithms(0, 0) == ["surrogate-cma-es"]
+
+
+def test_rounds_give_each_width_its_budget_and_count_its_costs():
+    tables = spec({"parallel": [8, 64]}, 3, stop={"target": 12.0}, migration={})
+    tables["study"]["rounds"] = 40
+    found = islands.study(tables, workers=0)
+    assert [found.spec(row)["stop"]["evals"] for row in (0, 3)] == [320, 2560]
+    assert not found.caveats()
+    runs = found.runs.to_pandas()
+    rounds = np.ceil(runs["evals_to_target"] / runs["parallel"]).groupby(runs["parallel"]).mean()
+    costs = {row["configuration"]: row["expected_rounds"] for row in found.sheet("ranking").rows}
+    assert costs == pytest.approx({"parallel 8": rounds[8], "parallel 64": rounds[64]})
+    assert next(iter(costs)) == "parallel 64"  # though it spends more evaluations
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [({"parallel": 4}, "leave stop.evals out"), ({"stop": {}}, "needs parallel")],
+)
+def test_rounds_need_a_width_and_no_other_budget(tables, cause):
+    with pytest.raises(InputError, match=cause):
+        design_of(spec(**tables, study={"rounds": 5}))
+
+
 def test_a_study_stored_in_format_2_opens_whole():
     stored = islands.load_study(sample := SAMPLE.with_name("format-2"))
     assert stored.runs.to_pydict() == pl.read_ipc(sample / "runs.arrow").to_dict(as_series=False)
