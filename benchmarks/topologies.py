@@ -22,7 +22,7 @@ from islands.reports import drawing, network
 from islands.studies.running import Campaign, design_of
 
 STUDIES = Path(__file__).parents[1] / "examples" / "topologies"
-NAMES = ("graphs", "others", "further", "scale", "intervals", "mixes")
+NAMES = ("graphs", "others", "further", "bbob", "scale", "intervals", "mixes")
 
 
 def overview(study: islands.Study) -> Figure:

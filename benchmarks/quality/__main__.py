@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks.quality import (
     ablation,
     bbob,
+    long,
     noise,
     objectives,
     orders,
@@ -31,6 +32,8 @@ TABLES = {
     "mixed": tiny.mixed,
     "noise": noise.noise,
     "rugged": rugged.rugged,
+    "trajectories": long.trajectories,
+    "composed": long.composed,
     "repeats": repeats.repeats,
     "ablation": ablation.ablation,
     "migration": ablation.migration,

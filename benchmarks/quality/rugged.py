@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.quality.cache import Caches
 from benchmarks.quality.ours import launch
-from benchmarks.quality.tables import heading, row
+from benchmarks.quality.tables import heading, mean_scores, row
 
 EVALS, SEEDS = 50_000, 10
 TARGETS = np.logspace(0, -5, 51)
@@ -73,12 +73,5 @@ def rugged(caches: Caches, numbers: tuple[int, ...] = REPORTING) -> Iterator[str
         usual = caches.peers.recall(f"chance cec2011 {number}", partial(by_chance, number))
         gaps = (np.array(values) - LOWEST[number]) / (usual - LOWEST[number])
         scores.append((gaps[..., None] <= TARGETS).mean(axis=2))
-        yield row(number, *_cells(scores[-1:]))
-    yield row("all", *_cells(scores))
-
-
-def _cells(scores: list[Any]) -> Iterator[str]:
-    """The mean of each optimiser over these problems, with the standard error that seeds cause."""
-    errors = np.sqrt(np.var(scores, axis=2, ddof=1).sum(axis=0) / SEEDS) / len(scores)
-    for mean, error in zip(np.mean(scores, axis=(0, 2)), errors, strict=True):
-        yield f"{mean:.3f} ± {error:.3f}"
+        yield row(number, *mean_scores(scores[-1:]))
+    yield row("all", *mean_scores(scores))
