@@ -32,6 +32,7 @@ fuzz: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 quality real wide: .venv/.installed-model-peers
+faults: .venv/.installed-frameworks
 
 # These need root, as they run in network namespaces with no route out.
 slurm autoscaler solvers: .venv/.installed
@@ -57,8 +58,8 @@ clean:
 	$(BIN)/python -m compileall -q $(SOURCE)
 	touch $@ .venv/.installed
 
-.venv/.installed-model-peers: pyproject.toml | .venv
-	$(INSTALL) '.[model-peers]'
+.venv/.installed-model-peers .venv/.installed-frameworks: pyproject.toml | .venv
+	$(INSTALL) '.[$(@:.venv/.installed-%=%)]'
 	touch $@
 
 .venv:

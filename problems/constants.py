@@ -2,6 +2,7 @@
 they are drawn at random or read from a disk of its own."""
 
 import math
+import re
 from collections.abc import Mapping
 from itertools import islice
 from types import CodeType
@@ -13,6 +14,11 @@ _SAMPLE = 10_000  # values of an array that go into its checksum
 _ITEMS = 100  # and of any other container
 
 
+def may_differ(source: bytes) -> bool:
+    """Does it read a clock, or leave an array unset? Then other numbers may do no harm."""
+    return bool(re.search(rb"\b(empty(_like)?|\w*time|perf_counter|monotonic|now)\(", source))
+
+
 def names_in(code: CodeType) -> set[str]:
     """The globals and attributes that the code names, also in the functions inside it."""
     return set(code.co_names) | used_by_functions(code)
@@ -22,15 +28,13 @@ def used_by_functions(code: CodeType) -> set[str]:
     return {name for it in code.co_consts if isinstance(it, CodeType) for name in names_in(it)}
 
 
-def checksums(namespace: Mapping[str, Any], source: bytes) -> dict[str, float]:
-    """One for each name that holds floats, unless the source shows why they might well differ."""
-    kinds: tuple[type, ...] = () if b"empty" in source else (np.ndarray,)
-    kinds += () if b"time" in source else (float,)
+def checksums(namespace: Mapping[str, Any]) -> dict[str, float]:
+    """One for each name that holds floats."""
     # Other libraries' objects keep timings and scratch space.
     makers = (namespace["__name__"], "pymoo")
 
     def checksum(value: Any, depth: int) -> float:
-        if isinstance(value, kinds):
+        if isinstance(value, np.ndarray | float):
             return _of_array(np.asarray(value))
         if str(type(value).__module__).partition(".")[0] in makers:
             value = getattr(value, "__dict__", None)

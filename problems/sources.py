@@ -118,11 +118,11 @@ def _run_file(path: Path, digests: tuple[tuple[str, str], ...], mentioned: int) 
     module = sys.modules[name] = _run_files[name] = ModuleType(name)
     module.__file__ = str(path)
     try:
-        exec(code := compile(text := path.read_bytes(), path, "exec"), vars(module))
+        exec(code := compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise InputError(f"{path.name} failed to load:\n{users_traceback(error)}") from None
-    _constants[module] = checksums(vars(module), text), used_by_functions(code)
+    _constants[module] = checksums(vars(module)), used_by_functions(code)
     return module
 
 

@@ -3,10 +3,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.faults import disks, sizes
+from benchmarks.faults import disks, frameworks, sizes
 from benchmarks.faults.commands import Lacking
 
-CHECKS = {check.__name__: check for module in (disks, sizes) for check in module.CHECKS}
+CHECKS = {check.__name__: check for module in (disks, sizes, frameworks) for check in module.CHECKS}
 
 
 def main() -> None:

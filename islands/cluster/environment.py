@@ -2,11 +2,15 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 OUR_VARIABLES = "ISLANDS_THREAD_VARIABLES"
+
+_USERS_VARIABLES = "ISLANDS_USERS_VARIABLES"
+_OF_RAY = ("RAY_", "SPT_NOENV", "PYTHONBREAKPOINT", "PYTHONUSERBASE")
+_GUARDS = ("RAY_USAGE_STATS_ENABLED", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
 
 # For each variable in use: its own value, and then each block's. Threads leave in any order.
 _values: dict[str, dict[object, str | None]] = {}
@@ -54,3 +58,17 @@ def users_threads() -> int:
         if name not in ours and outermost.isdecimal():
             return max(1, int(outermost))
     return 1
+
+
+def users_variables(inherited: Mapping[str, str]) -> dict[str, str]:
+    """For a node of ours, so that its workers can tell these from what Ray and we have added."""
+    names = [it for it in inherited if it.startswith(_OF_RAY) and not it.startswith("RAY_AUTH")]
+    return {_USERS_VARIABLES: " ".join(names)}
+
+
+def withdraw_rays_variables() -> None:
+    """A worker has read them. What its objective starts must not get them, least of all a token."""
+    if (users := os.environ.pop(_USERS_VARIABLES, None)) is not None:
+        for name in os.environ.keys() - {*users.split(), *_GUARDS}:
+            if name.startswith(_OF_RAY):
+                del os.environ[name]

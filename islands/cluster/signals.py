@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class StartInterrupted(KeyboardInterrupt):
@@ -31,25 +31,45 @@ class Wait(NamedTuple):
         return True
 
 
+_replaced: list[dict[int, Any]] = []  # the handlers before each block under way
+_forking = threading.local()
+
+
 @contextmanager
 def handling(react: Callable[[int], None], *numbers: int) -> Iterator[None]:
-    """Outside the main thread, this does nothing."""
-    owner = os.getpid()
-
-    def handle(number: int, frame: object) -> None:
-        if os.getpid() == owner:
-            react(number)
-        else:  # a fork, such as the pool of an objective, which expects to be ended
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
-
+    """Outside the main thread, this does nothing. A fork gets the handlers from before."""
     main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handle) for number in numbers if main}
+    previous = {it: signal.signal(it, lambda number, _: react(number)) for it in numbers if main}
+    _replaced.append(previous)
     try:
         yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _replaced[:] = [it for it in _replaced if it is not previous]
+        _restore(previous)
+
+
+def _restore(handlers: dict[int, Any]) -> None:
+    for number, handler in handlers.items():
+        signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def _before_fork() -> None:
+    """A pool may end its process before that has run at all. The signal must wait for it."""
+    ours = {number for handlers in _replaced for number in handlers}
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, ours)
+
+
+def _after_fork() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _in_fork() -> None:
+    while _replaced:
+        _restore(_replaced.pop())
+    _after_fork()
+
+
+os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_fork)
 
 
 def interrupt(number: int) -> None:

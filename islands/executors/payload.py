@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from islands.cluster.environment import withdraw_rays_variables
 from islands.cluster.node_sets import NODE_SETS
 from islands.cluster.request import IN_WORKER, on_ray_worker
 from islands.problems.errors import InputError, RunError
@@ -64,6 +65,7 @@ def _settle_in() -> None:
         from islands.cluster.ray.capacity import this_node
 
         os.environ[HOSTS] = json.loads(sets)[this_node()]
+    withdraw_rays_variables()
     if threading.current_thread() is threading.main_thread():
         # Ray turns SIGTERM into a SystemExit within the objective, which would fail its point.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from time import perf_counter
 
 from islands.advice import Advice
@@ -12,6 +12,7 @@ from islands.cluster.cpus import usable_cpus
 from islands.cluster.process import Compiler, Threads
 from islands.cluster.ray import prestart
 from islands.cluster.request import WORTH_RAY, Placement
+from islands.executors.home_check import HomeCheck
 from islands.executors.jobs import suggest_workers
 from islands.executors.local import Executor, LocalExecutor, ObjectiveInterrupted
 from islands.executors.payload import Payload
@@ -93,6 +94,7 @@ class Driver:
         saved = begun = perf_counter()
         shown, first_evals = 0.0, run.coordinator.evals
         self._placement.mention_unused_nodes()
+        at_home = stack.enter_context(closing(HomeCheck(run.plan, self._placement, first_evals)))
         if self._payload is not None:
             for warning in run.plan.problem.warnings_on_workers():
                 log.warning(warning)
@@ -103,7 +105,9 @@ class Driver:
             if wide:
                 self._advice.without_workers()
         while not (self.signalled or run.out_of_time):
-            if not self._executor.step(min(SLICE, period / 2, max(run.seconds_left, 0.01))):
+            going = self._executor.step(min(SLICE, period / 2, max(run.seconds_left, 0.01)))
+            at_home.compare(run.coordinator, run.durations)
+            if not going:
                 return None
             now = perf_counter()
             if now - shown >= min(SLICE / 2, run.seconds_left):

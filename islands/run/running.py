@@ -96,7 +96,7 @@ class Run:
         self.status, self.workers = "running", 0
         self.seconds = 0.0  # of search, in this launch
         self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
-        self._durations: deque[float] = deque(maxlen=DURATIONS)
+        self.durations: deque[float] = deque(maxlen=DURATIONS)
         self._under_way = 0
         self._epoch_tables = plan.topology.new_tables() if plan.topology.new_tables else None
         self._called_off = False
@@ -147,7 +147,7 @@ class Run:
         self.writer.journal(entries, wait)
         for it in entries:
             if isinstance(it, Finished) and it.seconds >= 0:
-                self._durations.append(it.seconds / len(it.evaluation))
+                self.durations.append(it.seconds / len(it.evaluation))
 
     @property
     def seconds_left(self) -> float:
@@ -178,7 +178,7 @@ class Run:
             coordinator.failures, islands, plan.problem.signs.tolist(),
             coordinator.history.quality.size, self.seconds, self.seconds_left,
             stop.seconds or math.inf, self.workers, self._under_way, coordinator.busy,
-            self._clock.share(coordinator.busy), self._durations, plan.parallel,
+            self._clock.share(coordinator.busy), self.durations, plan.parallel,
             self.factory.asynchronous,
         )  # fmt: skip
 

@@ -5,6 +5,7 @@ have no name here that an import could find, so they are sent under the name tha
 """
 
 import runpy
+import sys
 from collections.abc import Iterable
 from functools import reduce
 from importlib import import_module
@@ -19,11 +20,15 @@ _names: dict[int, tuple[Name, Any]] = {}  # by id, with the object, so that no o
 
 
 def introduce(objects: Iterable[tuple[Name, Any]]) -> None:
-    """From now on, `multiprocessing` and `concurrent.futures` can send these."""
+    """From now on, `multiprocessing`, `concurrent.futures` and joblib can send these."""
     for name, value in objects:
         _names.pop(id(_by_name.get(name)), None)  # an earlier run's
         _by_name[name], _names[id(value)] = value, (name, value)
         ForkingPickler.reducer_override = _reduce  # type: ignore[method-assign]
+        if name[0] == "__main__" and "." not in name[2]:  # for any other pickler, and a fork
+            setattr(sys.modules["__main__"], name[2], value)
+    if pickler := getattr(sys.modules.get("joblib.pool"), "CustomizablePickler", None):
+        pickler.reducer_override = _reduce
 
 
 def _reduce(pickler: Any, value: Any) -> Any:

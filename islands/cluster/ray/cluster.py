@@ -20,6 +20,7 @@ import psutil
 
 from islands.cluster import slurm
 from islands.cluster.addresses import LOOPBACK, own_address
+from islands.cluster.environment import users_variables
 from islands.cluster.ray.node import FOLDER, READY, NodeConfig
 from islands.cluster.signals import Wait
 from islands.problems.errors import RunError
@@ -207,10 +208,12 @@ def _address_space() -> int | None:
 
 
 def _node_environment(inherited: Mapping[str, str], token: str) -> dict[str, str]:
-    defaults = {"RAY_enable_metrics_collection": "0"}
+    # Ray's monitor would kill a worker for what its child, or another user, has taken.
+    defaults = {"RAY_enable_metrics_collection": "0", "RAY_memory_monitor_refresh_ms": "0"}
     if _address_space():  # glibc reserves 64 MB for each of Ray's many threads
         defaults["MALLOC_ARENA_MAX"] = "2"
-    return defaults | dict(inherited) | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
+    own = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token} | users_variables(inherited)
+    return defaults | dict(inherited) | own
 
 
 def _reachable_from(shares: Sequence[slurm.Share]) -> str:

@@ -140,7 +140,7 @@ class ResultColumns:
                         "and something less like that if it is only to be stored"
                     )
                 further[as_json(str(key))] = part
-            elif key in self.columns or np.size(part):
+            elif key in self.columns or np.size(_untracked(part)):
                 if key not in self.columns and self.tolerance is None:
                     raise WrongReturn(f"returned {key!r}; declare their number, as in {key} = 2")
                 given[key] = part
@@ -227,6 +227,7 @@ def _is_vector(result: Any, length: int) -> bool:
 def numbers(result: Any) -> Floats | None:
     """`result` as floats, or None. Text and booleans are no numbers: True would mean violated."""
     try:
+        result = _untracked(result)
         if isinstance(result, np.ndarray) and hasattr(result, "filled"):  # masked
             result = np.ma.filled(result.astype(np.float64, casting="same_kind"), np.nan)
         found = np.asarray(result)
@@ -235,6 +236,16 @@ def numbers(result: Any) -> Floats | None:
     except (TypeError, ValueError, OverflowError, RuntimeError):
         return None
     return found if found.dtype.kind in "fiu" else None
+
+
+def _untracked(result: Any) -> Any:
+    """NumPy refuses a tensor that has a gradient or lies on a GPU, and knows no bfloat16."""
+    if type(result) in (list, tuple) and not NUMBERS.issuperset(map(type, result)):
+        return [_untracked(item) for item in result]
+    narrow = type(getattr(getattr(result, "dtype", None), "type", None)) is type and (
+        result.dtype.type.__module__ == "ml_dtypes"  # jax's
+    )
+    return np.asarray(result.tolist()) if narrow or hasattr(result, "requires_grad") else result
 
 
 def matrix(result: Any, rows: int) -> Floats | None:

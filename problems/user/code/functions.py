@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
+import sys
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from islands.problems.constants import differing
+from islands.problems.constants import differing, may_differ
 from islands.problems.errors import InputError, RunError
 from islands.problems.sources import FileObject, users_traceback
 from islands.problems.user.references import repeating_generators
@@ -42,11 +43,14 @@ class Function:
         """What `source` names; of a class, a new instance."""
         found = self.found()
         if self.constants and (names := differing(self.source.constants(), self.constants)):
-            raise RunError(
+            complaint = (
                 f"{self.source.path.name} gives {', '.join(names)} other values in another "
                 "process, which would solve another problem. Seed the random numbers that it draws "
                 "as it loads, and list the data that it reads in problem.files"
             )
+            if not may_differ(self.source.sources.files[self.source.path.name]):
+                raise RunError(complaint)
+            print(f"Warning, unless those are times or scratch space: {complaint}", file=sys.stderr)
         if not isinstance(found, type):
             return found
         try:

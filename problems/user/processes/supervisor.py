@@ -28,6 +28,7 @@ import psutil
 from islands.problems.errors import RunError
 from islands.problems.sources import SCRATCH, users_traceback
 from islands.problems.user.calling.model import FailedTry
+from islands.problems.user.processes import memory
 from islands.problems.user.programs.case import LINKS
 from islands.problems.user.programs.disk import disk_fault
 from islands.problems.user.programs.ending import how_it_ended, terminate
@@ -87,7 +88,7 @@ class _Supervisor:
     def __init__(self, owner: Connection) -> None:
         self.owner = owner
         self.model, self.timeout = owner.recv()
-        self.pid = 0
+        self.pid, self._memory = 0, memory.limit()
         owner.send(os.environ[WORKSPACES])
 
     def serve(self) -> None:
@@ -137,12 +138,14 @@ class _Supervisor:
 
     def _reply(self, timeout: float | None) -> bytes:
         deadline = time.monotonic() + (timeout or np.inf)
-        watched = poll()
+        watched, allowed = poll(), self._memory
         watched.register(self.owner, POLLIN)
         watched.register(self.evaluator, POLLIN)
         while True:
             left = deadline - time.monotonic()
-            ready = dict(watched.poll(1000 * max(0, min(_PULSE, left))))
+            ready = dict(
+                watched.poll(1000 * max(0, min(memory.PULSE if allowed else _PULSE, left)))
+            )
             if self.owner.fileno() in ready:
                 raise EOFError  # an owner that waits for a reply says nothing
             if ready:
@@ -154,6 +157,8 @@ class _Supervisor:
             if pid:
                 ending = how_it_ended(os.waitstatus_to_exitcode(status))
                 raise _Lost("crash", f"its process {ending}")
+            if allowed and (reason := memory.excess(self.pid, allowed)):
+                raise _Lost("crash", reason)
             if left <= 0:
                 raise _Lost("timeout", f"no result after {timeout:g} s")
 

@@ -71,8 +71,10 @@ SCRIPT = """
     os.nice(1)
     resource.setrlimit(resource.RLIMIT_AS, (8 * 10**9,) * 2)
     home, before = os.environ["HOME"], dict(os.environ)
+    rays = {"RAY_AUTH_TOKEN", "RAY_JOB_ID", "PYTHONBREAKPOINT"} - before.keys()
     result = islands.minimize(
-        lambda x: float(os.environ["HOME"] != home), [(-5, 5)] * 2,
+        lambda x: float(os.environ["HOME"] != home or bool(rays & os.environ.keys())),
+        [(-5, 5)] * 2,
         algorithm="de", islands=8, cpus=1, callback=look,
     )
     assert (result.f, result.workers) == (0, 1), result

@@ -86,6 +86,8 @@ def test_a_file_that_draws_other_data_in_each_process_is_caught(build, tmp_path,
     model = f"""
         import numpy as np
 
+        import time  # and no array is left empty
+
         CENTRE = np.random.default_rng({seed}).random(2)
         FOR_A_PLOT = np.random.rand(9)
         buffer = np.zeros(2)
