@@ -10,7 +10,18 @@ import typer
 
 import islands
 from islands.cli import console
-from islands.cli.commands import check, export, init, launch, listing, report, resume, show, study
+from islands.cli.commands import (
+    check,
+    export,
+    init,
+    launch,
+    listing,
+    report,
+    resume,
+    show,
+    steer,
+    study,
+)
 from islands.problems.errors import InputError, RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -26,6 +37,7 @@ app.command()(check.check)
 app.command()(launch.launch)
 app.command()(resume.resume)
 app.command()(show.show)
+app.command()(steer.steer)
 app.command()(report.report)
 app.command()(export.export)
 app.command()(study.study)

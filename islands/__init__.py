@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from islands.reports.writing import figures, report
     from islands.results.result import Result, load
     from islands.run.launching import launch, resume
+    from islands.run.requesting import steer
     from islands.schedules import learn_schedule
     from islands.spec.model import Spec
     from islands.studies.result import Study, load_study
@@ -34,6 +35,7 @@ __all__ = [
     "problems",
     "report",
     "resume",
+    "steer",
     "study",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "minimize": "optimize",
     "report": "reports.writing",
     "resume": "run.launching",
+    "steer": "run.requesting",
     "study": "studies.running",
 }
 

@@ -173,6 +173,11 @@ class Problem(ABC):
         """`evaluate` for a run, which keeps the finished rows before it raises a `halt`."""
         return self.evaluate(x)
 
+    def progress(self, rows: int) -> tuple[int | None, str | None, str | None]:
+        """For another thread, of the attempt at so many rows: the row that it is at, and a
+        program's folder and last line, as far as they are known."""
+        return None, None, None
+
     @property
     def dim(self) -> int:
         return self.space.dim

@@ -10,6 +10,8 @@ from ray._private import ray_constants, services, worker
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 from ray.experimental.internal_kv import _internal_kv_get, internal_kv_get_gcs_client
 
+_KV = b"islands", 2.0  # our namespace in the key-value store, and the seconds that a call may take
+
 
 def is_worker() -> bool:
     return worker.global_worker.mode == ray.WORKER_MODE
@@ -65,6 +67,29 @@ def queued(needs: object) -> int:
 
     waiting = get_cluster_resource_state(internal_kv_get_gcs_client()).pending_resource_requests
     return sum(it.count for it in waiting if dict(it.request.resources_bundle) == needs)
+
+
+def kv_set(key: str, value: bytes | None) -> None:
+    """None deletes the key."""
+    store, name = internal_kv_get_gcs_client(), key.encode()
+    if value is None:
+        store.internal_kv_del(name, False, *_KV)
+    else:
+        store.internal_kv_put(name, value, True, *_KV)
+
+
+def kv_get(key: str) -> bytes | None:
+    return internal_kv_get_gcs_client().internal_kv_get(key.encode(), *_KV)
+
+
+def kv_values(prefix: str) -> list[bytes]:
+    store = internal_kv_get_gcs_client()
+    keys = store.internal_kv_keys(prefix.encode(), *_KV)
+    return list(store.internal_kv_multi_get(keys, *_KV).values()) if keys else []
+
+
+def kv_clear(prefix: str) -> None:
+    internal_kv_get_gcs_client().internal_kv_del(prefix.encode(), True, *_KV)
 
 
 def start_node(vital: dict[str, Any], **parameters: Any) -> str:

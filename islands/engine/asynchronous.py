@@ -29,6 +29,9 @@ class AsyncIsland(Island):
     def open_epoch(self, mark: int, due: list[Stamp]) -> None:
         super().open_epoch(max(mark, self.evals + 1), due)
 
+    def add(self, x: Floats) -> None:
+        self.trials.add(x, urgent=True)
+
     def ask_ahead(self, most: int, now: float) -> Trials | None:
         """Trials for workers that would else be idle."""
         if (most := min(most, self._algorithm.setup.size)) < 1:

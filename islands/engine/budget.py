@@ -44,6 +44,10 @@ class Budget:
         start, end = self._marks(ended).tolist(), self._marks(ended + 1).tolist()
         return [a + -(-(b - a) * step // self.steps) for a, b in zip(start, end, strict=True)]
 
+    def spent_by(self, epoch: int) -> int:
+        """What the total cannot be lowered beyond."""
+        return epoch * self._islands * self._interval
+
     def marks(self) -> dict[int, Ints]:
         """Where coming epochs end, if they differ in length."""
         return {}
@@ -124,6 +128,9 @@ class OpenBudget(Budget):
     def pauses(self, ended: int, step: int, statuses: list[Status]) -> list[int]:
         return [it.evals + size for it, size in zip(statuses, self._sizes, strict=True)]
 
+    def spent_by(self, epoch: int) -> int:
+        return sum(self._granted)
+
     def cover(self, evals: list[int]) -> None:
         self._granted = list(map(max, self._granted, evals))
 
@@ -142,7 +149,7 @@ def budget_of(plan: Plan, in_step: bool, watched: bool) -> Budget:
     rows += spec.record.front if space.objectives > 1 else 1
     lead = min(LEAD_EPOCHS, LEAD_BYTES // (islands * rows * (space.dim + space.width) * 8))
     lead = max(lead, migration.lag + 1)
-    decided = watched or stop.target is not None or stop.stall is not None
+    decided = watched or any(it is not None for it in (stop.target, stop.stall, stop.tolerance))
     decided = decided or plan.topology.new_tables is not None
     if migration.mode == "async":
         return OpenBudget(plan, 2 if decided else lead)

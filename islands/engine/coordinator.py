@@ -12,6 +12,7 @@ import copy
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from operator import add
 from typing import Any
 
 from islands.algorithms.core.solutions import Solutions
@@ -20,7 +21,7 @@ from islands.engine import events
 from islands.engine.budget import budget_of
 from islands.engine.failures import FailurePolicy
 from islands.engine.history import Epoch, History, best_estimate
-from islands.engine.messages import Migrants, Order, Reply, Report, Status
+from islands.engine.messages import Migrants, Order, Reply, Report, Request, Status
 from islands.engine.outputs import Notes
 from islands.engine.stopping import Stopping
 from islands.migration.topology import Graph
@@ -44,6 +45,8 @@ class Coordinator:
         self.history = History(plan.problem, plan.spec.record.front, self._migration.lag)
         self.busy = 0.0  # seconds spent in the objective
         self._migrants: list[Migrants] = [{} for _ in plan.configs]
+        self._requests: dict[int, list[Request]] = {}  # like migrants, until the reply
+        self._total = plan.spec.stop.evals
         self._reports: defaultdict[int, list[Report]] = defaultdict(list)
         self._step, self._called_at = 1, 0
         self._noise_seen = False
@@ -73,6 +76,8 @@ class Coordinator:
                 self._take_edges(epoch, pairs)
             case events.CallbackStopped(epochs):  # it came before any stop that was decided since
                 self._stopping.stop("callback", epochs)
+            case events.Steered():
+                self._steer(event)
         self._ask_for_edges()
         if self._stale or self._asynchronous or not isinstance(event, events.Replied):
             self._set_limits()
@@ -94,8 +99,14 @@ class Coordinator:
         """The epochs by which an island may be ahead of the slowest."""
         return self._budget.lead
 
+    @property
+    def has_requests(self) -> bool:
+        return bool(self._requests)
+
     def can_run(self, index: int) -> bool:
         status, pauses = self.statuses[index], self._pauses
+        if status.urgent or index in self._requests:
+            return True
         if status.evals >= self._limits[index] or (status.used_up and not status.under_way):
             return False
         if pauses and status.evals >= pauses[index] and not status.in_batch:
@@ -113,7 +124,8 @@ class Coordinator:
             for index in own
             if len(box := self._migrants[index]) > len(sent.get(index, ()))
         }
-        return Order(own, self._pauses, self._budget.marks(), migrants)
+        requests = {index: list(it) for index, it in self._requests.items() if index in own}
+        return Order(own, self._pauses, self._budget.marks(), migrants, requests)
 
     def best(self) -> Solutions:
         """Of all that the islands have told of, also in unfinished epochs."""
@@ -137,7 +149,7 @@ class Coordinator:
         if self._stopping.reason:
             return self._stopping.reason
         used_up = any(status.used_up for status in self.statuses)
-        if self.evals < self._budget.total and not used_up:
+        if self.evals < self._total and not used_up:
             ours = "no island can go on, though there is budget left: a fault of ours"
             raise RunError(self._topology_error or ours)
         if self._stopping.on_target(best, self.statuses):
@@ -147,6 +159,7 @@ class Coordinator:
     def save(self) -> dict[str, Any]:
         return self._stopping.save() | {
             "migrants": self._migrants,
+            "requests": self._requests,
             "reports": dict(self._reports),
             "history": self.history.save(),
             "budget": self._budget.save(),
@@ -167,7 +180,8 @@ class Coordinator:
         self, state: dict[str, Any], statuses: Sequence[Status], reached: list[int]
     ) -> None:
         self._plan_stops(state["prompt"])
-        self._stopping.reason, self._stopping.last_epoch = state["stop"]
+        self._stopping.restore(state)
+        self._requests = state.get("requests", {})
         self.statuses, self._step, self.busy = list(statuses), state["step"], state["busy"]
         self._migrants, self._reports = state["migrants"], defaultdict(list, state["reports"])
         self.history.restore(state["history"])
@@ -183,7 +197,23 @@ class Coordinator:
         self._stopping = stopping = Stopping(self._plan, *self._callbacks, prompt)
         self._budget = budget_of(self._plan, stopping.in_step, stopping.watched)
 
+    def _steer(self, event: events.Steered) -> None:
+        self._total = max(self._total, event.evals or 0)
+        for cancel in event.cancels:
+            self._requests.setdefault(cancel.island, []).append(cancel)
+        islands = event.islands or range(len(self.statuses))
+        turns = sorted(islands, key=lambda index: self.statuses[index].added)
+        for first, index in enumerate(turns[: len(event.points)]):
+            self._requests.setdefault(index, []).append(event.points[first :: len(turns)])
+        self._instructions.append(events.Save())
+
     def _accept(self, order: Order, reply: Reply) -> None:
+        for index, done in order.requests.items():
+            if later := self._requests.pop(index)[len(done) :]:
+                self._requests[index] = later
+        if order.requests:
+            self._stale = True
+            self._instructions.append(events.Save())
         for index, migrants in order.migrants.items():
             for stamp in migrants:
                 del self._migrants[index][stamp]
@@ -242,10 +272,14 @@ class Coordinator:
         ended, last, budget = self.history.epochs, self._stopping.last_epoch, self._budget
         if self._topology_error:
             last = self._drawn if last is None else min(last, self._drawn)
-        limits = budget.limits(ended, last, self.statuses)
+        # The user's points come on top of an island's epochs, and out of the end of the budget.
+        added = [status.added for status in self.statuses]
+        budget.total = max(self._total - sum(added), budget.spent_by(ended))
+        limits = list(map(add, budget.limits(ended, last, self.statuses), added))
         self._limits, self._stale = self._failures.cap(limits, self.statuses), False
-        stepping = self._stopping.stepping
-        self._pauses = budget.pauses(ended, self._step, self.statuses) if stepping else None
+        self._pauses = None
+        if self._stopping.stepping:
+            self._pauses = list(map(add, budget.pauses(ended, self._step, self.statuses), added))
 
     def _is_news(self, evals: int) -> bool:
         """Have so many evaluations finished since the callback for each step was last due?"""

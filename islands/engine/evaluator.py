@@ -6,6 +6,7 @@ import socket
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from time import perf_counter, time
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from islands.engine.compiled_loop import CompiledLoop, Timer, timed
 from islands.engine.host import Host
 from islands.engine.messages import Order, Reply
-from islands.engine.trials import Finished, Trials
+from islands.engine.trials import Cancel, Finished, Running, Trials
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
 from islands.problems.problem import SLOW, Evaluation, Problem
@@ -64,6 +65,14 @@ class Evaluator(ABC):
     def interrupt(self) -> None:
         """For a signal handler: abandon the evaluation that is under way, if that can be done."""
 
+    def running(self) -> list[Running]:
+        """What this process itself is evaluating. Any thread may ask."""
+        return []
+
+    def withdraw(self, cancel: Cancel) -> Trials | None:
+        """Give up on a trial that is under way elsewhere, and on these that went out with it."""
+        return None
+
     def clock(self, seconds: float, evals: int, batches: int = 1) -> None:
         # One quick evaluation among slow ones must not make the next chunk huge.
         self.pace = max(seconds / evals, (self.pace or 0) / 8, 1e-9)
@@ -80,8 +89,9 @@ class InProcess(Evaluator):
         self._timer, self._worker = timer, this_worker()
         self._loop = CompiledLoop(problem, self.evaluate, timer, self._worker)
         self._trials: Trials | None = None
-        self._in_objective = False
+        self._in_objective: tuple[Trials, float] | None = None  # since when
         self._interrupts = 0
+        self.on_start: Callable[[float | None], None] | None = None  # is given the pace
 
     def capacity(self) -> int:
         if self._trials:
@@ -119,15 +129,28 @@ class InProcess(Evaluator):
             self._interrupts += 1
             raise KeyboardInterrupt
 
+    def running(self) -> list[Running]:
+        if not (current := self._in_objective):
+            return []
+        (island, numbers, x), start = current
+        row, folder, line = self.problem.progress(len(x))
+        rows = range(len(x)) if row is None else [row]
+        return [
+            Running(island, numbers[it], x[it].copy(), self._worker, start, folder, line)
+            for it in rows
+        ]
+
     def evaluate(self, trials: Trials) -> Finished:
         """After a `halt` there may be fewer values than trials."""
         x, start = trials.x, time()
         try:
-            self._in_objective = True
+            self._in_objective = trials, start
+            if self.on_start:
+                self.on_start(self.pace)
             evaluation, seconds = self._timer(len(x), self.problem.attempt, x)
-            self._in_objective = False
+            self._in_objective = None
         except (KeyboardInterrupt, RunError) as halt:
-            self._in_objective = False
+            self._in_objective = None
             return self._abandoned(trials, halt)
         interrupts, self._interrupts = self._interrupts, 0
         if interrupts > isinstance(evaluation.halt, KeyboardInterrupt):
@@ -158,8 +181,10 @@ class Loop:
         """Work until no island can go on, or for about so many seconds."""
         before, error = self.evaluator.busy, None
         try:
+            self._withdraw(order)
             self.host.begin(order)
-            self._work(seconds)
+            if not order.requests:
+                self._work(seconds)
         except RunError as halt:
             error = str(halt)
         return self.host.reply(self.evaluator.busy - before, error)
@@ -167,6 +192,11 @@ class Loop:
     def interrupt(self) -> None:
         """For a signal handler: may raise `KeyboardInterrupt`, to end `run` sooner."""
         self.evaluator.interrupt()
+
+    def _withdraw(self, order: Order) -> None:
+        for request in chain.from_iterable(order.requests.values()):
+            if isinstance(request, Cancel) and (trials := self.evaluator.withdraw(request)):
+                self.host.lose(trials)
 
     def _work(self, seconds: float) -> None:
         host, evaluator, started = self.host, self.evaluator, perf_counter()

@@ -7,7 +7,8 @@ from islands.algorithms.core.solutions import Solutions
 from islands.engine.history import Epoch
 from islands.engine.messages import Order, Reply, Status
 from islands.engine.outputs import Notes
-from islands.problems.kernels import Ints
+from islands.engine.trials import Cancel
+from islands.problems.kernels import Floats, Ints
 
 
 class Started(NamedTuple):
@@ -41,7 +42,14 @@ class CallbackStopped(NamedTuple):
     epochs: int  # as in the `CallBack`
 
 
-Event = Started | Restored | Replied | TrialsLost | EdgesDrawn | CallbackStopped
+class Steered(NamedTuple):
+    points: Floats
+    cancels: Sequence[Cancel] = ()
+    evals: int | None = None
+    islands: Sequence[int] = ()  # that can take points soon; or else all
+
+
+Event = Started | Restored | Replied | TrialsLost | EdgesDrawn | CallbackStopped | Steered
 
 
 class Record(NamedTuple):
@@ -66,4 +74,8 @@ class Warn(NamedTuple):
     text: str
 
 
-Instruction = Record | DrawEdges | CallBack | Warn
+class Save(NamedTuple):
+    """Write a checkpoint before the next order: the journal alone would not lead here again."""
+
+
+Instruction = Record | DrawEdges | CallBack | Warn | Save

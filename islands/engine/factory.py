@@ -83,7 +83,7 @@ class IslandFactory:
             table.evals, table.valued, table.failures, table.rejected, table.retries,
             table.under_way, island.batch is not None, island.best(),
             [stamp for stamp in due if stamp not in island.in_transit], table.faults,
-            island.estimate, island.used_up, island.change,
+            island.estimate, island.used_up, island.change, island.added, bool(table.urgent),
         )  # fmt: skip
 
 

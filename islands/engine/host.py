@@ -15,8 +15,8 @@ from islands.engine.asynchronous import AsyncIsland
 from islands.engine.compiled_loop import CompiledLoop, Generations
 from islands.engine.factory import IslandFactory
 from islands.engine.island import Island
-from islands.engine.messages import Order, Reply, Report, Stamp
-from islands.engine.trials import Finished, Trials
+from islands.engine.messages import LEAVING, Order, Reply, Report, Request, Stamp
+from islands.engine.trials import OPEN, Cancel, Finished, Trials
 
 
 class Host:
@@ -53,6 +53,9 @@ class Host:
         self._ready = {index: self.islands[index] for index in (*turns, *self.islands)}
         self._replaying = [island for island in self.islands.values() if island.trials.journalled]
         self._replay()
+        for index, requests in order.requests.items():
+            for request in requests:
+                self._carry_out(request, self.islands[index])
 
     def reply(self, busy: float = 0.0, error: str | None = None) -> Reply:
         statuses = {index: self.factory.status(self.islands[index]) for index in self._changed}
@@ -70,7 +73,7 @@ class Host:
                 began = perf_counter()
                 trials = island.ask(most if most < capacity else capacity, began)
                 island.seconds += perf_counter() - began
-                if trials:
+                if trials and (trials := self._uncancelled(trials)):
                     ready[trials.island] = island
                     return trials
         return None
@@ -90,7 +93,7 @@ class Host:
             most = min(-(-idle // len(islands)), self._capacity(island))
             if trials := island.ask_ahead(most, perf_counter()):
                 self._ready[island.index] = island
-                return trials
+                return self._uncancelled(trials) or self.ask(idle) or self.ask_ahead(idle)
         return None
 
     def ask_for(self, trial: Trials) -> bool:
@@ -106,6 +109,11 @@ class Host:
         self._moved_on(self.islands[trials.island])
 
     def tell(self, finished: Finished) -> None:
+        if cancelled := self.islands[finished.trials.island].trials.cancelled:
+            rows = [row for row, it in enumerate(finished.trials.numbers) if it not in cancelled]
+            if not rows:
+                return
+            finished = finished.take(rows)
         self._take(finished)
         if self._replaying:
             self._replay()
@@ -140,6 +148,26 @@ class Host:
             return done
         return None
 
+    def _carry_out(self, request: Request, island: Island) -> None:
+        table = island.trials
+        if not isinstance(request, Cancel):
+            island.add(request)
+        else:
+            table.cancel(request)
+            if request.number in table.cancelled and table.state(request.number) in OPEN:
+                self._take(island.cancellation(request.number))
+        self._moved_on(island)
+
+    def _uncancelled(self, trials: Trials) -> Trials | None:
+        """The others end here. They were cancelled before this state was restored."""
+        island = self.islands[trials.island]
+        if not (cancelled := island.trials.cancelled):
+            return trials
+        for number in filter(cancelled.__contains__, trials.numbers):
+            self._take(island.cancellation(number))
+        rows = [row for row, number in enumerate(trials.numbers) if number not in cancelled]
+        return trials if len(rows) == len(trials.x) else trials.take(rows) if rows else None
+
     def _progress(self, index: int) -> float:
         """In epochs, with the trials that are under way."""
         island = self.islands[index]
@@ -149,6 +177,9 @@ class Host:
         """How many more trials the island may hand out now. It begins its next epoch if it can."""
         index, order = island.index, self._order
         limit, evals = order.limits[index], island.trials.evals
+        if island.trials.urgent and limit != LEAVING and (overdue := island.trials.overdue):
+            self._changed.add(index)
+            return overdue
         if evals >= limit or index in self._looping or island.used_up:
             return 0
         if order.pauses and evals >= order.pauses[index] and island.batch is None:

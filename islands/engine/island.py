@@ -60,6 +60,7 @@ class Island:
         self.trials = TrialTable(self._index, record.evaluations)
         self.epoch = 0  # the last one that has ended
         self.began = self.mark = 0  # the evaluations at which the latest epoch began, and ends
+        self.added = 0  # the user's points, by which its epochs end later
         self.seconds = 0.0
         self.elite = Solutions.empty(space)  # the best of all told batches and immigrants
         self.changed: Change | None = None  # if it has been seen to change its value
@@ -68,6 +69,7 @@ class Island:
         self.batch: Solutions | None = None
         self.offset = 0  # the number of its first trial
         self.missing = 0  # of its values
+        self.appended = 0  # its last rows that are the user's points
         self.residuals: dict[int, Floats] = {}  # of its trials, for an algorithm that needs them
         self.notes: outputs.Notes = {}
         self.warming = len(warm) > 0
@@ -153,7 +155,7 @@ class Island:
 
     def open_epoch(self, mark: int, due: list[Stamp]) -> None:
         """Begin an epoch that ends at `mark` evaluations, with these of the migrants in transit."""
-        self.mark = mark
+        self.mark = mark + self.added
         for stamp in due:
             # Only a source's latest migrants wait, or a very long generation would hoard them.
             for stale in [held for held in self.inbox if held[1] == stamp[1]]:
@@ -171,6 +173,24 @@ class Island:
         if self.notes:
             report = report._replace(notes=outputs.of(self.notes, [report.elite, emigrants]))
         return report, emigrants
+
+    def add(self, x: Floats) -> None:
+        """The user's points go out first. They lengthen the batch, so that the algorithm learns of
+        them at the same step whenever their values come."""
+        self.added += len(x)
+        self.mark += len(x) if self.in_epoch else 0
+        numbers = self.trials.add(x, urgent=True)
+        rows = Solutions(x.copy(), np.zeros((len(x), self._width)), self._space.objectives)
+        if self.batch is None:
+            self.batch, self.offset, self.missing, self.warming = rows, numbers.start, len(x), True
+        else:
+            self.batch, self.missing = Solutions.join([self.batch, rows]), self.missing + len(x)
+            self.appended += len(x)
+
+    def cancellation(self, number: int) -> Finished:
+        """How a trial ends that is cancelled."""
+        table = self.trials
+        return Finished.cancelled(table.cancelled[number], table.point(number), self._space)
 
     def ask(self, most: int, now: float) -> Trials | None:
         """Hand out at most so many trials, or none while the algorithm waits for values."""
@@ -290,18 +310,17 @@ class Island:
         self.batch = None
         cancelled = self._cancelled(batch.x, range(self.offset, self.offset + len(batch)))
         self._keep(batch)
-        if self.warming:
-            if self._cache:
-                self._cache.archive.learn(batch)
-            self.warming, self.residuals = False, {}
-            if len(usable := np.flatnonzero(~batch.failed)):
-                own = self.inbox.pop(OWN, batch.take([]))
-                self.inbox = {OWN: Solutions.join([own, batch.take(usable)]), **self.inbox}
-        elif self._fits:
-            found = [self.residuals.pop(self.offset + row, None) for row in range(len(batch))]
-            self._algorithm.tell(Fitted(batch, found))
-        else:
-            self._algorithm.tell(batch)
+        asked = 0 if self.warming else len(batch) - self.appended
+        self.warming, self.appended = False, 0
+        if asked:
+            told = batch if asked == len(batch) else batch.take(np.arange(asked))
+            if self._fits:
+                found = [self.residuals.get(self.offset + row) for row in range(asked)]
+                told = Fitted(told, found)
+            self._algorithm.tell(told)
+        if asked < len(batch):
+            self._take_own(batch.take(np.arange(asked, len(batch))))
+        self.residuals = {}
         if self._cache and len(cancelled):
             self._cache.archive.release(cancelled)
         if self._resampling and len(answer := self._resampling.answer):
@@ -310,6 +329,14 @@ class Island:
                 self.reached = self.trials.asked - 1
         if self.notes:
             self._forget_outputs()
+
+    def _take_own(self, points: Solutions) -> None:
+        """Points of a batch that the algorithm did not ask for."""
+        if self._cache:
+            self._cache.archive.learn(points)
+        if len(usable := np.flatnonzero(~points.failed)):
+            own = self.inbox.pop(OWN, points.take([]))
+            self.inbox = {OWN: Solutions.join([own, points.take(usable)]), **self.inbox}
 
     def _take_singles(self, points: Solutions, numbers: Sequence[int]) -> None:
         """Points that belong to no batch enter as migrants do."""
@@ -332,7 +359,7 @@ class Island:
 
     def _cancelled(self, x: Floats, numbers: Sequence[int]) -> Any:
         """Nothing is known against those points, so they may be asked for again."""
-        return x[np.isin(numbers, self.trials.cancelled)] if self.trials.cancelled else ()
+        return x[np.isin(numbers, [*self.trials.cancelled])] if self.trials.cancelled else ()
 
     def _keep(self, points: Solutions) -> None:
         """No single value of a noisy objective replaces an estimate."""

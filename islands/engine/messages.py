@@ -6,13 +6,19 @@ from typing import NamedTuple
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.wrappers.resampling import Estimate
 from islands.engine.outputs import Notes
-from islands.engine.trials import Finished
+from islands.engine.trials import Cancel, Finished
 from islands.problems.kernels import Floats, Ints
+
+LEAVING = -1  # the limit of an island that is to move: it only takes the values that are due
 
 Stamp = tuple[int, int]
 """Names a group of migrants: the epoch at whose end it was sent, and its source island."""
 
 Migrants = dict[Stamp, Solutions]
+
+
+Request = Floats | Cancel
+"""Of the user, to one island: points to evaluate next, or a trial to cancel."""
 
 
 class Arrival(NamedTuple):
@@ -59,6 +65,8 @@ class Status(NamedTuple):
     estimate: Estimate | None = None
     used_up: bool = False  # does it know the value of every point there is?
     change: tuple[float, float] | None = None  # two values that one point has had
+    added: int = 0  # the user's points, which lengthen its epochs
+    urgent: bool = False  # has one of those yet to end?
 
 
 class Order(NamedTuple):
@@ -68,6 +76,7 @@ class Order(NamedTuple):
     pauses: Sequence[int] | None  # those from which it starts no further batch
     marks: Mapping[int, Ints]  # with adaptive shares: where each island's epochs end
     migrants: Mapping[int, Migrants]
+    requests: Mapping[int, Sequence[Request]] = {}  # with any, no evaluation begins
 
 
 class Reply(NamedTuple):

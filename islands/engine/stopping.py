@@ -1,5 +1,6 @@
 """Whether a run ends before its budget does, and after which epoch."""
 
+import math
 from typing import Any
 
 from islands.algorithms.core.ordering import merit
@@ -7,6 +8,10 @@ from islands.algorithms.core.solutions import Solutions
 from islands.engine.history import History
 from islands.engine.messages import Status
 from islands.spec.plan import Plan
+
+# `tolerance` waits for a gain for this part of the evaluations before the last one, and at least
+# for so many evaluations a variable, and so many generations or rounds.
+PATIENCE, PER_VARIABLE, GENERATIONS = 0.5, 30, 15
 
 
 class Stopping:
@@ -26,6 +31,9 @@ class Stopping:
         """If so, no island begins an epoch before all have ended the last."""
         self.reason: str | None = None
         self.last_epoch: int | None = None
+        generation = max(sum(config.size for config in plan.configs), plan.parallel)
+        self._patience = max(PER_VARIABLE * plan.problem.dim, GENERATIONS * generation)
+        self._gain = math.inf, 0  # the value after the last one, and the evaluations by then
 
     @property
     def stepping(self) -> bool:
@@ -48,6 +56,8 @@ class Stopping:
         stall = self._stop.stall
         if self.reason is None and stall and history.judged - history.improved >= stall:
             self.reason, self.last_epoch = "stall", history.epochs + self._lag
+        if self.reason is None and self._stop.tolerance and self._has_settled(history):
+            self.reason, self.last_epoch = "tolerance", history.epochs + self._lag
 
     def stop(self, reason: str, epochs: int) -> None:
         self.reason, self.last_epoch = reason, epochs + (0 if self.in_step else self._lag)
@@ -55,4 +65,17 @@ class Stopping:
     def save(self) -> dict[str, Any]:
         decided = self.reason != "callback"  # a callback's word holds for its own launch only
         stop = (self.reason, self.last_epoch) if decided else (None, None)
-        return {"stop": stop, "prompt": self.prompt}
+        return {"stop": stop, "prompt": self.prompt, "gain": self._gain}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        (self.reason, self.last_epoch), self._gain = state["stop"], state.get("gain", self._gain)
+
+    def _has_settled(self, history: History) -> bool:
+        """Small gains add up. A run goes on while it has no feasible value."""
+        (violation, value), (before, since) = history.record, self._gain
+        if violation or not math.isfinite(value):
+            return False
+        if before - value > (self._stop.tolerance or 0) * abs(value):
+            self._gain = value, history.evals
+            return False
+        return history.evals - since >= max(PATIENCE * since, self._patience)

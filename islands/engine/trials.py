@@ -13,6 +13,7 @@ from islands.problems.user.calling.further import RESIDUALS
 CANCELLED = "cancelled"
 
 State = Literal["unasked", "waiting", "running", "finished", "cancelled"]
+OPEN = "waiting", "running"
 
 
 class Trials(NamedTuple):
@@ -31,6 +32,28 @@ class Trials(NamedTuple):
         return Trials(self.island, [self.numbers[row] for row in rows], self.x.take(rows, 0))
 
 
+class Running(NamedTuple):
+    """A trial that a worker is evaluating."""
+
+    island: int
+    number: int
+    x: Floats
+    worker: str
+    start: float  # by the worker's wall clock
+    folder: str | None = None  # of a program, like the last line that it has printed
+    last_line: str | None = None
+
+
+class Cancel(NamedTuple):
+    """Which trial, and what `Finished` has after its values."""
+
+    number: int
+    island: int
+    seconds: float
+    worker: str
+    start: float
+
+
 class Finished(NamedTuple):
     """Trials with their values."""
 
@@ -41,11 +64,10 @@ class Finished(NamedTuple):
     start: float = math.nan  # by the worker's wall clock
 
     @classmethod
-    def cancelled(cls, trials: Trials, space: Space) -> "Finished":
-        rows = range(len(trials.x))
-        failures = [Failure(row, CANCELLED, "cancelled") for row in rows]
-        values = np.full((len(rows), space.width), math.inf)
-        return cls(trials, Evaluation(values, space.objectives, failures), math.nan)
+    def cancelled(cls, cancel: Cancel, x: Floats, space: Space) -> "Finished":
+        values, why = np.full((1, space.width), math.inf), Failure(0, CANCELLED, CANCELLED)
+        trials = Trials(cancel.island, [cancel.number], x[None])
+        return cls(trials, Evaluation(values, space.objectives, [why]), *cancel[2:])
 
     def take(self, rows: Sequence[int]) -> "Finished":
         """The further tries of all go with the first row."""
@@ -83,7 +105,8 @@ class TrialTable:
         self.first_failure: tuple[Floats, str] | None = None
         self.ended: list[Finished] = []
         self.journalled: dict[int, Finished] = {}  # values of trials that will be asked again
-        self.cancelled: list[int] = []  # also those that end so when their turn comes
+        self.cancelled: dict[int, Cancel] = {}  # also those that end so when their turn comes
+        self.urgent: list[int] = []  # the user's own points, until they have ended
         self._island, self._recording = island, recording
         self._open: dict[int, float | None] = {}  # since when each runs; None while it waits
         self._waiting: Sequence[int] = ()  # in turn
@@ -103,6 +126,12 @@ class TrialTable:
     @property
     def under_way(self) -> int:
         return len(self._open) - len(self._waiting)
+
+    @property
+    def overdue(self) -> int:
+        """How many of those that wait must start, for every urgent one to be running."""
+        waiting = [number for number in self.urgent if self._open[number] is None]
+        return max(map(self._waiting.index, waiting), default=-1) + 1
 
     def state(self, number: int) -> State:
         if number in self._open:
@@ -132,7 +161,9 @@ class TrialTable:
 
     def add(self, x: Floats, urgent: bool = False) -> range:
         """New trials wait behind the others, or before them."""
-        return self._add(self.asked, x.copy(), urgent)
+        numbers = self._add(self.asked, x.copy(), urgent)
+        self.urgent += numbers if urgent else ()
+        return numbers
 
     def adopt(self, trials: Iterable[Trials]) -> None:
         """Add those that an earlier process numbered after this state was saved."""
@@ -163,17 +194,19 @@ class TrialTable:
         self._open.update(dict.fromkeys(lost))
         self._waiting = [*lost, *self._waiting]
 
-    def cancel(self, number: int) -> None:
-        """It is not evaluated from now on. Too late if it has a value."""
-        if self.lacks(number) and number not in self.journalled and number not in self.cancelled:
-            self.cancelled.append(number)
-            self.lose([number])
+    def cancel(self, cancel: Cancel) -> None:
+        """It is to end without a value. Too late if it has one."""
+        if self.lacks(cancel.number) and cancel.number not in self.journalled:
+            self.cancelled.setdefault(cancel.number, cancel)
 
     def finish(self, finished: Finished) -> None:
-        """End trials that are running."""
+        """End trials that are running, or one that waits and is cancelled."""
         numbers = finished.trials.numbers
         for number in numbers:
-            del self._open[number]
+            if self._open.pop(number) is None:
+                self._waiting = [other for other in self._waiting if other != number]
+        if self.urgent:
+            self.urgent = [number for number in self.urgent if number in self._open]
         if self._earlier:
             for number in numbers:
                 self._earlier.pop(number, None)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 from islands.cluster.cpus import usable_cpus
@@ -13,7 +14,8 @@ from islands.engine.events import Event, Replied
 from islands.engine.factory import IslandFactory
 from islands.engine.host import Host
 from islands.engine.island import Island
-from islands.engine.trials import Finished
+from islands.engine.trials import Finished, Running
+from islands.executors.abandoning import Abandoner
 from islands.executors.threads import ThreadedLoop
 from islands.problems.errors import RunError
 from islands.spec.plan import Plan
@@ -65,6 +67,22 @@ class Executor(ABC):
         """The islands that have changed in other processes, as of their last replies."""
         return []
 
+    def held_up(self) -> set[int]:
+        """The islands whose host is not answering."""
+        return set()
+
+    @abstractmethod
+    def running(self) -> list[Running]:
+        """For another thread: the evaluations under way, and perhaps some that have just ended."""
+
+    @abstractmethod
+    def abandon(self, running: Sequence[Running]) -> None:
+        """For another thread: all of those that must not keep their hosts from answering."""
+
+    def listening(self) -> AbstractContextManager[None]:
+        """`abandon` works inside this."""
+        return nullcontext()
+
 
 class LocalExecutor(Executor):
     _loop: Loop
@@ -76,13 +94,14 @@ class LocalExecutor(Executor):
             self.threads, self._loop = cpus, ThreadedLoop(host, problem, journal, cpus)
         else:
             self._loop = Loop(host, InProcess(with_threads(problem, placement.threads)), journal)
+        self._abandoner = Abandoner(self._loop.evaluator)
 
     def step(self, seconds: float) -> bool:
         coordinator = self._run.coordinator
         if not coordinator.can_go_on():
             return False
         order = coordinator.order(self._loop.host.islands)
-        reply = self._loop.run(order, seconds)
+        reply = self._abandoner.excuse(self._loop.run(order, seconds))
         self._run.handle(Replied(order, reply))
         if reply.error is not None:
             raise ObjectiveInterrupted if reply.error == INTERRUPTED else RunError(reply.error)
@@ -90,3 +109,13 @@ class LocalExecutor(Executor):
 
     def interrupt(self) -> None:
         self._loop.interrupt()
+
+    def running(self) -> list[Running]:
+        return self._loop.evaluator.running()
+
+    def abandon(self, running: Sequence[Running]) -> None:
+        for it in running:
+            self._abandoner.abandon(it)
+
+    def listening(self) -> AbstractContextManager[None]:
+        return self._abandoner.listening()

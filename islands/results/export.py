@@ -131,18 +131,19 @@ def _is_list(kind: pa.DataType) -> bool:
 def _width(column: pa.ChunkedArray) -> int:
     if pa.types.is_fixed_size_list(column.type):
         return column.type.list_size
-    return len(column[0]) if pa.types.is_list(column.type) and len(column) else 1
+    known = column.drop_null() if pa.types.is_list(column.type) else ()
+    return len(known[0]) if len(known) else 1
 
 
 def _spread(name: str, column: pa.Array, width: int) -> Iterator[tuple[str, pa.Array]]:
     if not _is_list(column.type):
         yield name, column
-    elif width == 1 and name != "x":
-        yield name, column.flatten()
-    else:
-        rows = len(column)
-        by_column = column.flatten().take(np.arange(rows * width).reshape(rows, width).T.ravel())
-        yield from ((f"{name}[{j}]", by_column.slice(j * rows, rows)) for j in range(width))
+        return
+    rows, known = len(column), column.is_valid().to_numpy(zero_copy_only=False)
+    places = np.arange(width)[:, None] + (np.cumsum(known) - 1) * width
+    by_column = column.flatten().take(pa.array(places.ravel(), mask=np.tile(~known, width)))
+    names = [name] if width == 1 and name != "x" else [f"{name}[{j}]" for j in range(width)]
+    yield from ((it, by_column.slice(j * rows, rows)) for j, it in enumerate(names))
 
 
 def _guarded(column: pa.Array) -> pa.Array:

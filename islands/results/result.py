@@ -19,7 +19,7 @@ from islands.results.overview import overview
 from islands.results.scipy_view import ScipyView
 from islands.results.unfinished import under_way
 from islands.spec.files.relocation import Move, with_paths
-from islands.store import columns
+from islands.store import columns, live
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
 from islands.store.streams import snapshot
@@ -31,6 +31,8 @@ _REASONS = {
     "target": "the target was reached",
     "seconds": "the time is up",
     "stall": "the best stopped improving",
+    "tolerance": "the best stopped gaining more than the tolerance",
+    "steer": "it was asked to stop",
     "exhausted": "the space is used up: every point of it has been evaluated",
     "callback": "the callback asked to stop",
     "interrupt": "a signal stopped it",
@@ -61,12 +63,15 @@ class Result(ScipyView):
         self.search_seconds: float = info["search_seconds"]
         self.busy: float | None = info.get("busy")
         self.params: Any = info.get("params")
+        self.running: list[dict[str, Any]] = []
+        """The evaluations under way, the oldest first."""
         self._read = read
 
     @property
     def tables(self) -> list[str]:
         """The names of this run's tables."""
-        return ["best", "population", *self.info["rows"], *["reused"] * ("reused" in self.info)]
+        optional = [name for name in ("reused", "steering") if name in self.info]
+        return ["best", "population", *self.info["rows"], *optional]
 
     def table(self, name: str) -> pa.Table:
         """One of `tables`."""
@@ -187,7 +192,7 @@ class Result(ScipyView):
         names += " limits" * ("limits" in self.spec.get("problem", {}))
         names += " title" * ("title" in self.spec)
         names += " f_error" * ("f_error" in self.info)
-        names += " seed workers busy search_seconds out"
+        names += " seed workers busy search_seconds out running"
         return {name: getattr(self, name) for name in names.split()}
 
     def headline(self) -> str:
@@ -234,4 +239,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
         info |= {"host": host} if host else {"status": "crashed"}
     if info.get("folder") not in (None, os.path.realpath(path)):
         info["spec"] = with_paths(info["spec"], Move(info["folder"], path))
-    return Result(info, read, path)
+    result = Result(info, read, path)
+    if result.status == "running":
+        result.running, now = live.read(path)
+        info |= {"now": now} if now else {}
+    return result

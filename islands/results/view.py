@@ -1,7 +1,7 @@
 """What the progress bar and the advice get of a run in this process: plain numbers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class IslandView(NamedTuple):
@@ -27,3 +27,14 @@ class RunView(NamedTuple):
     durations: Sequence[float]  # of the latest slow evaluations
     parallel: int
     asynchronous: bool
+    earlier_seconds: float = 0.0  # of search, in the launches before
+
+    def counts(self) -> dict[str, Any]:
+        """What watchers in other processes get between two checkpoints."""
+        return {
+            "evals": self.evals,
+            "search_seconds": self.earlier_seconds + self.seconds,
+            "seconds_left": self.seconds_left,
+            "workers": self.workers,
+            "islands": [[it.evals, *it.merit] for it in self.islands],
+        }

@@ -20,6 +20,7 @@ from islands.problems.errors import InputError, RunError
 from islands.problems.kernels import Floats
 from islands.results.result import Result
 from islands.results.view import RunView
+from islands.run.monitor import Monitor
 from islands.run.running import NO_CALLBACKS, Failed, Interrupted, Run
 from islands.spec.plan import Plan
 from islands.store.files import WriteError
@@ -56,6 +57,7 @@ class Driver:
         self._advice = Advice(run.view(), unkept)
         self._executor: Executor = LocalExecutor(run, placement)
         self._payload = self._pack() if placement.starts_on_ray else None
+        self._monitor = Monitor(run, lambda: self._executor)
         self._unplaced = placement.left_to_us
         self._compiler = Compiler()
         self._started = perf_counter()
@@ -68,11 +70,14 @@ class Driver:
             stack.enter_context(Threads().limit(1))
             stack.enter_context(self._compiler.watching()).announces = True
             stack.enter_context(signals.handling(self._on_signal, signal.SIGINT, signal.SIGTERM))
+            stack.enter_context(self._executor.listening())
+            run.catch_up()
             run.checkpoint()
             self._started = perf_counter() - self._compiler.seconds
             error = stopped_by = None
             try:
-                stopped_by = self._search(stack, observer)
+                with self._monitor.watching():
+                    stopped_by = self._search(stack, observer)
             except (ObjectiveInterrupted, signals.StartInterrupted):
                 stopped_by = "interrupt"
             except WriteError as failure:
@@ -95,7 +100,7 @@ class Driver:
         shown, first_evals = 0.0, run.coordinator.evals
         self._placement.mention_unused_nodes()
         at_home = stack.enter_context(closing(HomeCheck(run.plan, self._placement, first_evals)))
-        if self._payload is not None:
+        if self._payload is not None and not run.steering.stops:
             for warning in run.plan.problem.warnings_on_workers():
                 log.warning(warning)
             self._move_to_ray(stack, None)
@@ -104,25 +109,40 @@ class Driver:
             self._unplaced = not wide
             if wide:
                 self._advice.without_workers()
-        while not (self.signalled or run.out_of_time):
-            going = self._executor.step(min(SLICE, period / 2, max(run.seconds_left, 0.01)))
+        self._monitor.note(run.view())
+        while not (reason := self._reason_to_stop()):
+            went_on = self._executor.step(min(SLICE, period / 2, max(run.seconds_left, 0.01)))
             at_home.compare(run.coordinator, run.durations)
-            if not going:
-                return None
             now = perf_counter()
-            if now - shown >= min(SLICE / 2, run.seconds_left):
+            if now - shown >= min(SLICE / 2, run.seconds_left) or not went_on:
                 shown = now
+                run.take_requests(self._executor.held_up())
+                if not (went_on or run.unsaved):
+                    return None
                 view = self._note_time()
                 if observer:
                     observer(view)
                 if self._unplaced:
                     self._consider_workers(stack, run.coordinator.evals - first_evals)
-            if now - saved >= min(period, max(1.0, saved - begun)):  # early ones serve `show`
-                self._gather()
+            if run.unsaved or now - saved >= min(period, max(1.0, saved - begun)):
+                self._gather()  # early checkpoints serve `show`
                 run.checkpoint()
                 saved = perf_counter()
         self._executor.drain()
-        return "interrupt" if self.signalled else "seconds"
+        return reason
+
+    def _reason_to_stop(self) -> str | None:
+        run = self._run
+        if self.signalled:
+            return "interrupt"
+        if run.steering.stops:
+            return "steer"
+        if self._monitor.overdue and not run.has_an_answer:
+            raise RunError(
+                f"no evaluation has given a value in {run.seconds:,.0f} s, with stop.seconds = "
+                f"{run.plan.spec.stop.seconds:g}. `islands check` shows what the program does"
+            )
+        return "seconds" if run.out_of_time else None
 
     def _consider_workers(self, stack: ExitStack, evals: int) -> None:
         """A user's code may be unfit to run twice at once, so only compiled code moves unasked."""
@@ -181,6 +201,7 @@ class Driver:
         run.workers = executor.workers
         run.note_time(seconds, executor.workers or executor.threads, executor.under_way)
         self._advice.look(view := run.view(), ended)
+        self._monitor.note(view)
         return view
 
     def _gather(self) -> None:

@@ -12,7 +12,6 @@ from islands.cluster.programs import place
 from islands.cluster.request import Placement
 from islands.engine.trials import Finished, Trials
 from islands.executors.probe import probe
-from islands.problems.errors import InputError
 from islands.results.result import load
 from islands.run import reuse
 from islands.run.running import Callbacks, Run
@@ -21,6 +20,7 @@ from islands.spec.files.paths import Anchored
 from islands.spec.files.relocation import Move, with_paths
 from islands.spec.model import Spec, Stop
 from islands.spec.plan import Plan, resolve
+from islands.store import requests
 from islands.store.checkpoint import Checkpoints
 from islands.store.data_files import recorded
 from islands.store.files import make_folder
@@ -112,7 +112,8 @@ class StoredRun:
         info = self.info
         reached = info.get("stopped_by") in ("target", "stall", "exhausted", "tolerance")
         spent = info["evals"] >= Stop.parse(self._tables.get("stop", {})).evals
-        return info["status"] == "done" and bool(reached or spent or self._given)
+        steered = bool(requests.waiting(self._folder))
+        return info["status"] == "done" and not steered and bool(reached or spent or self._given)
 
     def check(self, placement: Placement, force: bool) -> Fingerprint:
         """The fingerprint from here on. Raises `InputError` if the run is no longer the same."""
@@ -197,12 +198,7 @@ def _continued(
             stored[key] = Anchored(stored[key])
     tables["problem"] = {**stored, **(problem or {})}
     if evals is not None:
-        budget, wanted = Stop.parse(tables["stop"]).evals, Stop.parse({"evals": evals}).evals
-        if wanted < budget:
-            raise InputError(
-                f"evals is the new total, and cannot be less than the run's {budget:,}; "
-                f"got {wanted:,}"
-            )
+        wanted = Stop.parse(tables["stop"]).raised_to(evals).evals
         tables["stop"] = {**tables["stop"], "evals": wanted}
     return tables
 

@@ -3,8 +3,8 @@
 import logging
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,18 @@ from islands.algorithms.core.solutions import Solutions
 from islands.engine import events
 from islands.engine.coordinator import Coordinator
 from islands.engine.factory import IslandFactory
+from islands.engine.host import Host
 from islands.engine.outputs import key
 from islands.engine.trials import Finished, Trials
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats, Ints
 from islands.results.result import Result
 from islands.results.view import IslandView, RunView
+from islands.run.steering import Steering
 from islands.spec.plan import ENDLESS, Plan
 from islands.store import findings
 from islands.store.clock import Clock
+from islands.store.same_spec import described
 from islands.store.writer import Entry, Summary, Writer
 
 DURATIONS = 1000  # of the latest evaluations, which the view has
@@ -93,7 +96,10 @@ class Run:
         self.islands = [self.factory.island(index) for index in range(len(plan.configs))]
         """Where the hosts are elsewhere, these are brought up to date only to be saved."""
         self.coordinator = Coordinator(plan, *(it is not None for it in callbacks))
+        self.steering = Steering(writer.folder, plan.problem, len(self.islands))
         self.status, self.workers = "running", 0
+        self.unsaved = False
+        """Is a checkpoint due before the next order?"""
         self.seconds = 0.0  # of search, in this launch
         self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
         self.durations: deque[float] = deque(maxlen=DURATIONS)
@@ -122,6 +128,11 @@ class Run:
             reached.append(island.recover(asked, [it for it in own if isinstance(it, Finished)]))
         statuses = list(map(self.factory.status, self.islands))
         self.handle(events.Restored(saved["coordinator"], statuses, reached))
+        self.steering.restore(saved.get("steering", {}))
+        if self.steering.budget > self.plan.spec.stop.evals:  # `run.json` follows the checkpoint
+            self._steer(
+                events.Steered(self.factory.starting_points[:0], evals=self.steering.budget)
+            )
         if not any(it.valued for it in statuses) and self.coordinator.can_go_on():
             for island in self.islands:  # its cause may have been mended
                 island.trials.first_failure = None
@@ -142,6 +153,28 @@ class Run:
                         self._called_off = called_off
                     case events.Warn(text):
                         log.warning("%s", text)
+                    case events.Save():
+                        self.unsaved = True
+
+    def take_requests(self, held_up: Collection[int] = ()) -> None:
+        """The user's points go to other islands than those that are `held_up`."""
+        free = [it.index for it in self.islands if it.index not in held_up]
+        for event in self.steering.take(free):
+            self._steer(event)
+
+    def catch_up(self) -> None:
+        """Before any host has the islands: take the journal's values, and then the requests that
+        have waited. So those fall at the same place whatever the workers."""
+        if not (self.steering.peek() or self.coordinator.has_requests):
+            return
+        host = Host(self.factory, self.islands)
+        for step in (self.take_requests, None):
+            before = None
+            while before != (before := self.coordinator.evals):
+                host.begin(order := self.coordinator.order(host.islands))
+                self.handle(events.Replied(order, host.reply()))
+            if step:
+                step()
 
     def journal(self, entries: Sequence[Entry], wait: bool = False) -> None:
         self.writer.journal(entries, wait)
@@ -154,10 +187,13 @@ class Run:
         return self._allowed - self.seconds
 
     @property
+    def has_an_answer(self) -> bool:
+        """Has the objective given a value, if only +inf?"""
+        return any(it.valued or it.rejected for it in self.coordinator.statuses)
+
+    @property
     def out_of_time(self) -> bool:
-        """The clock ends no run before the objective has given a value, if only +inf."""
-        statuses = self.coordinator.statuses
-        return self.seconds_left <= 0 and any(it.valued or it.rejected for it in statuses)
+        return self.seconds_left <= 0 and self.has_an_answer
 
     def note_time(self, seconds: float, workers: int, under_way: int) -> None:
         """This launch has now searched for so many seconds, lately with so many workers."""
@@ -179,7 +215,7 @@ class Run:
             coordinator.history.quality.size, self.seconds, self.seconds_left,
             stop.seconds or math.inf, self.workers, self._under_way, coordinator.busy,
             self._clock.share(coordinator.busy), self.durations, plan.parallel,
-            self.factory.asynchronous,
+            self.factory.asynchronous, self._clock.search_seconds - self.seconds,
         )  # fmt: skip
 
     def result(self) -> Result:
@@ -190,6 +226,9 @@ class Run:
         if self.writer.out:
             journalled = [it for island in self.islands for it in island.trials.journalled.values()]
             self.writer.checkpoint(self._state(pending), self._summary(), journalled)
+        self.unsaved = False
+        if not self.coordinator.has_requests:
+            self.steering.acknowledge(ended=False)
 
     def finish(self, stopped_by: str | None = None, error: RunError | None = None) -> Result:
         """Store the run as ended. Without a reason, it has ended because no island can go on."""
@@ -199,7 +238,7 @@ class Run:
         if not (stopped_by or error):
             first = next(filter(None, (table.first_failure for table in tables)), None)
             try:
-                failure = first and f"{self._shown(first[0])}: {first[1]}"
+                failure = first and f"{self.shown(first[0])}: {first[1]}"
                 stopped_by = self.coordinator.verdict(summary.best, failure or None)
             except RunError as verdict:
                 error = verdict
@@ -207,11 +246,19 @@ class Run:
         summary.info.update({"error": str(error)} if error else {})
         summary.info.update(status=self.status, stopped_by=stopped_by)
         if unbounded := [it.unbounded for it in tables if it.unbounded is not None]:
-            summary.info["unbounded_at"] = self._shown(unbounded[0])
+            summary.info["unbounded_at"] = self.shown(unbounded[0])
         stored = self.writer.finish(self._state() if self.writer.out else {}, summary)
+        self.steering.acknowledge(ended=True)
         if self._callbacks_error:
             raise self._callbacks_error
         return Result(*stored, self.writer.out)
+
+    def _steer(self, event: events.Steered) -> None:
+        spec = self.plan.spec
+        if event.evals and event.evals > spec.stop.evals:
+            stop = spec.stop.raised_to(event.evals)
+            self.plan = replace(self.plan, spec=spec.model_copy(update={"stop": stop}))
+        self.handle(event)
 
     def _state(self, pending: Sequence[Trials] = ()) -> dict[str, Any]:
         return {
@@ -221,6 +268,7 @@ class Run:
             "islands": [island.save() for island in self.islands],
             "coordinator": self.coordinator.save(),
             "pending": list(pending),
+            "steering": self.steering.save(),
         }
 
     def _summary(self) -> Summary:
@@ -249,9 +297,11 @@ class Run:
             info["reference_point"] = (history.reference * problem.signs).tolist()
         if reused:
             info["reused"] = len(reused.points)
+        if taken := list(self.steering.taken.values()):
+            info |= {"steering": len(taken), "spec": described(self.plan.spec)}
         outputs = [history.notes.get(key(x)) for x in best.x]
         members = [island.members() for island in self.islands]
-        return Summary(info, best, outputs, members, unfinished, reused)
+        return Summary(info, best, outputs, members, unfinished, reused, taken)
 
     def _remember(self, rows: Callable[[str], Iterable[Any]]) -> None:
         """For a topology that sees the search."""
@@ -283,7 +333,7 @@ class Run:
             self._callbacks_error = error
             return True
 
-    def _shown(self, x: Floats) -> str:
+    def shown(self, x: Floats) -> str:
         """A point as its user knows it."""
         problem = self.plan.problem
         return f"{(problem.params(x[None]) or problem.decode(x[None]).tolist())[0]!r:.400}"

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, field_validator
 
 from islands.migration.topology import DEFAULT as DEFAULT_TOPOLOGY
+from islands.problems.errors import InputError
 from islands.problems.fields import AnyCase, Count, Whole
 from islands.problems.options import Options
 from islands.spec.problem.section import ProblemSpec
@@ -80,10 +81,21 @@ class Stop(Options):
     target: float | None = Field(default=None, description="a feasible value that is good enough")
     seconds: float | None = Field(default=None, gt=0, description="search time; not repeatable")
     stall: Count | None = Field(default=None, description="epochs without any improvement")
+    tolerance: float | None = Field(
+        default=None, gt=0, lt=1, description="the part of the best value that a gain must exceed"
+    )
     failures: Count = Field(
         default=200,
         description="give up after this many failures, shared out evenly, and no value but +inf",
     )
+
+    def raised_to(self, evals: Any) -> "Stop":
+        if (wanted := Stop.parse({"evals": evals}).evals) < self.evals:
+            raise InputError(
+                f"evals is the new total, and cannot be less than the run's {self.evals:,}; "
+                f"got {wanted:,}"
+            )
+        return self.model_copy(update={"evals": wanted})
 
 
 class Record(Options):

@@ -24,6 +24,11 @@ def trial_id(number: Any, island: Any, islands: int) -> Any:
     return number * islands + island
 
 
+def trial_of(key: int, islands: int) -> tuple[int, int]:
+    """The number and the island that have this id."""
+    return divmod(key, islands)
+
+
 def cut(trials: pa.RecordBatch, name: str) -> pa.RecordBatch:
     batch = trials.select([it for it in OF_TRIALS[name] if it in trials.schema.names])
     if name != "failures" or not (reasons := trials["reason"]).null_count:

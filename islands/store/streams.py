@@ -75,7 +75,7 @@ def snapshot(
     names = ["best", "population", *filter(str.isalpha, rows)]
     # The streams first: a writer removes them only after it has completed the files.
     streams = {name: Frozen(stream_path(folder, name)) for name in names[2:] if growing}
-    files = {name: Frozen(folder / f"{name}.arrow") for name in [*names, "reused"]}
+    files = {name: Frozen(folder / f"{name}.arrow") for name in [*names, "reused", "steering"]}
     return partial(_read_frozen, files, streams, dict(rows))
 
 

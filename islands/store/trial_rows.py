@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from islands.algorithms.core.solutions import Solutions
-from islands.engine.trials import CANCELLED, Finished
+from islands.engine.trials import CANCELLED, Finished, Running
 from islands.problems.kernels import Floats, Ints
 from islands.problems.problem import Problem
 from islands.store import columns
@@ -89,6 +89,22 @@ class TrialRows:
         if ((np.diff(ids) < 0) & (np.diff(group) == 0)).any():
             return batch.take(columns.integers(np.lexsort((ids, group))))
         return batch
+
+    def running(self, trials: Sequence[Running]) -> pa.RecordBatch:
+        """Only a program's have a folder."""
+        islands = np.array([it.island for it in trials], np.int64)
+        numbers = np.array([it.number for it in trials], np.int64)
+        found = {
+            "id": columns.integers(trial_id(numbers, islands, self._islands)),
+            **self.variables(np.reshape([it.x for it in trials], (-1, self._problem.dim))),
+            "start": columns.floats([it.start for it in trials]),
+            "worker": columns.strings([it.worker for it in trials]),
+            "island": columns.integers(islands),
+        }
+        if self._problem.always_slow:
+            found["folder"] = columns.strings([it.folder for it in trials])
+            found["last_line"] = columns.strings([it.last_line for it in trials])
+        return columns.batch(found)
 
     def ids(self, points: Solutions, evaluations: Iterable[pa.RecordBatch]) -> Floats:
         """Of the first evaluation at each point. NaN where there is none."""

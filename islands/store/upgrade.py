@@ -11,7 +11,7 @@ from islands.algorithms.wrappers.resampling import Estimate
 from islands.engine.history import Quality
 from islands.engine.messages import Arrival, Report
 from islands.engine.outputs import PointOutputs
-from islands.engine.trials import Finished, Trials
+from islands.engine.trials import Cancel, Finished, Trials
 from islands.problems.problem import Evaluation, Failure
 from islands.store.encoding import Records, decode
 
@@ -26,7 +26,9 @@ def _evaluation(*fields: Any) -> Evaluation:
     return evaluation
 
 
-_KINDS = Arrival, Estimate, Failure, Finished, PointOutputs, Quality, Report, Solutions, Trials
+_KINDS = (
+    Arrival, Cancel, Estimate, Failure, Finished, PointOutputs, Quality, Report, Solutions, Trials,
+)  # fmt: skip
 RECORDS: Records = {kind.__name__: kind for kind in _KINDS} | {"Evaluation": _evaluation}
 
 

@@ -21,9 +21,10 @@ from islands.engine.trials import Finished, Trials, as_row
 from islands.problems.errors import InputError
 from islands.problems.user.calling.named import names_of
 from islands.spec.plan import Plan
-from islands.store import columns
+from islands.store import columns, live, requests
 from islands.store.checkpoint import CHECKPOINTS, Checkpoints
 from islands.store.files import read_table, write_batches, writing
+from islands.store.findings import encoding_of
 from islands.store.fingerprint import Fingerprint, digests
 from islands.store.info import FORMAT, INFO, STUDY_INFO, versions, write_info
 from islands.store.journal import Journal
@@ -50,16 +51,19 @@ class Summary(NamedTuple):
     members: list[Solutions]  # of each island
     unfinished: list[Epoch]  # that not every island has ended
     reused: Reused | None
+    steering: list[requests.Request]
 
 
 class Writer:
     """Keeps the tables in memory."""
 
     out: Path | None = None
+    folder: Path | None = None  # the same, whatever the working directory
 
     def __init__(self, plan: Plan, started: float | None = None) -> None:
         problem, algorithms = plan.problem, [config.name for config in plan.configs]
         self._islands, self._started = len(algorithms), started or time()
+        self._encoding = encoding_of(problem)
         self.trials = TrialRows(problem, self._islands, self._started)
         names = ["failures", *["edges"] * (not plan.topology.static)]
         names += ["evaluations", "schedule"] * plan.spec.record.evaluations
@@ -155,6 +159,10 @@ class Writer:
             points = self.trials.points(reused.points, reused.points.origin)
             points["outputs"] = outputs_column(reused.outputs)
             self._reused = columns.batch(points).remove_column(0)
+        if taken := summary.steering:
+            tried = np.reshape([x for it in taken for x in it.points], (-1, best.x.shape[1]))
+            variables = self.trials.variables(self._encoding.encode(tried))
+            tables["steering"] = requests.rows(taken, variables, self._started)
         return tables | ({"reused": self._reused} if reused else {})
 
 
@@ -170,7 +178,9 @@ class FolderWriter(Writer):
         started: float | None = None,
     ) -> None:
         super().__init__(plan, started)
-        self.out, self._folder = folder, folder.absolute()  # a model may call os.chdir
+        self.out = folder
+        self.folder = self._folder = folder.absolute()  # a model may call os.chdir
+        self._info["problem"]["encoding"] = self._encoding.description()
         self._checkpoints, self._fingerprint = checkpoints, fingerprint
         self._info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
         self._journal, self._topology = Journal(folder, checkpoints.good), plan.topology
@@ -182,6 +192,8 @@ class FolderWriter(Writer):
             with writing(self._folder / name):
                 (self._folder / name).mkdir(exist_ok=True)
         self._kept.open()
+        with writing(self._folder):
+            live.remove(self._folder)
         for name, empty in self._rows.take().items():
             self._streams[name] = Stream(self._folder, name, empty.schema, rows.get(name, 0))
         if "edges" in self._streams and "edges" not in rows and not self._topology.new_tables:

@@ -96,6 +96,20 @@ class Encoding:
         self.levels = Levels(count, self.low, step, logs, unordered, self._orders)
 
     @classmethod
+    def from_description(cls, it: Mapping[str, Any]) -> Encoding:
+        slots = [Slot._make([*slot[:-1], slot[-1] and tuple(slot[-1])]) for slot in it["slots"]]
+        low, high, step, log = (np.array(it[name]) for name in ("low", "high", "step", "log"))
+        return cls(low, high, step, log, slots, it["named"])
+
+    def description(self) -> dict[str, Any]:
+        """As JSON data, for readers of a run, who execute none of its code."""
+        step, log = np.zeros(len(self.low)), np.zeros(len(self.low), np.bool_)
+        step[self._stepped], log[self._logs] = self._step, True
+        arrays = {"low": self.low, "high": self.high, "step": step, "log": log}
+        found = {name: array.tolist() for name, array in arrays.items()}
+        return found | {"slots": list(map(list, self.slots)), "named": self.named}
+
+    @classmethod
     def of(cls, variables: Mapping[str, Variable] | Sequence[Variable]) -> Encoding:
         """Named variables from a mapping; the parts of one array from a sequence."""
         named = isinstance(variables, Mapping)

@@ -43,6 +43,7 @@ from islands.problems.user.processes.isolation import Isolation
 from islands.problems.user.programs.allotment import Site
 from islands.problems.user.programs.artifacts import Collector
 from islands.problems.user.programs.links import Links
+from islands.problems.user.programs.running import under_way
 from islands.problems.user.programs.workspace import Workspace
 
 MOST_PROBES = 2000  # for the gaps of a fit; constraints may rule most of them out
@@ -153,6 +154,11 @@ class UserProblem(Problem):
                 evaluation.outputs = [batch.outputs.get(row, {}) for row in range(len(values))]
         evaluation.halt = batch.halt
         return evaluation
+
+    def progress(self, rows: int) -> tuple[int | None, str | None, str | None]:
+        row = self.model.row(rows) if self._caller is self.model else None
+        folder, line = under_way() or (None, None)
+        return row, folder, line
 
     def warnings_on_workers(self) -> list[str]:
         found = [getattr(part.code, "function", part.code) for part in self.model.parts]

@@ -8,6 +8,7 @@ from islands.problems.problem import SLOW
 from islands.spec.plan import Plan
 
 SLOTS_PER_HOST = 32  # that one actor keeps busy with slow evaluations
+LONG = 1.0  # seconds of an evaluation
 MOST_PENDING = 256  # workers asked for at a time, unless the cluster has that many already
 
 
@@ -44,12 +45,17 @@ def choose(
         fans_out = slots > hosts or (slots > 1 and uneven)
     else:  # a first population must not wait for a measurement
         fans_out = slots > hosts and plan.problem.compiled() is None
+    # A host that evaluates can neither steer nor answer until it has finished.
+    long = plan.problem.always_slow if pace is None else pace > LONG
+    fans_out = fans_out or (long and slots > 1)
     if fans_out and (pace is None or pace > SLOW):  # a worker passes quickly within one's queue
         hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST))
     elif fans_out:  # such hosts reserve no CPU, so Ray would start any number of them
         hosts = min(hosts, max(capacity, 1))
     # Ray's own queue hides a task's latency, unless that would take more than we may have.
     width = math.ceil(limit / hosts) if limit and (grows or limit < capacity) else 2 * slots
+    if long and pace and hosts == 1:  # nothing can be put at the head of that queue
+        width = min(width, slots)
     # Twice an island's part, so that its tasks are queued while another is between two batches.
     return Allocation(hosts, fans_out, slots, width, min(slots, math.ceil(2 * slots / islands)))
 

@@ -8,7 +8,7 @@ import logging
 import math
 import pickle
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from time import perf_counter
 from typing import Any
@@ -29,10 +29,12 @@ from islands.cluster.request import WORTH_RAY, Placement
 from islands.engine import diversity
 from islands.engine.failures import GIVE_UP_AFTER, Verdict
 from islands.engine.island import Island
+from islands.engine.trials import Running
 from islands.executors.local import Controller, Executor
 from islands.executors.payload import Payload
 from islands.executors.ray import allocation
 from islands.executors.ray.fanout import ROLL_CALL, Task
+from islands.executors.ray.heartbeat import Board
 from islands.executors.ray.scheduler import Actor, Scheduler
 from islands.executors.ray.tasks import Lost, Tasks, ended, result_of
 from islands.executors.ray.worker import Request, Response, Snapshot, Worker
@@ -42,6 +44,7 @@ from islands.text.words import counted
 
 REVIEW = 1.0  # seconds between two looks at the cluster's nodes
 GRACE = 10.0  # seconds for which the start waits for one more actor
+HELD_UP = 2.0  # seconds without an answer, after which an actor counts as held up
 DRAIN = 1.0  # seconds for which an early stop waits for replies
 # An order's least length grows with the actors, to spare the driver, and with an actor's islands,
 # since each of them costs a snapshot.
@@ -61,6 +64,8 @@ class RayExecutor(Executor):
         self._capacity, self._pace = capacity(placement), pace
         self._grows = may_grow(placement)
         self._allocation = allocation.choose(run.plan, placement, self._capacity, pace, self._grows)
+        self._board = Board(payload.key, max(self._allocation.slots, run.plan.parallel))
+        self._abandoned: dict[tuple[int, int], float] = {}  # since when, by island and number
         self._queue_watch = QueueWatch(placement)
         self._wait_limit, self._reviewed = WaitLimit(placement), perf_counter()
         self._before = run.coordinator.evals, run.coordinator.busy
@@ -113,6 +118,7 @@ class RayExecutor(Executor):
         for actor, order, new in self._scheduler.orders():
             states = {index: self._snapshots[index] for index in new}
             request = Request(order, length, states, self._isolate, self._allocation)
+            actor.ordered = perf_counter()
             self._calls[actor].append(actor.handle.advance.remote(pickle.dumps(request, 5)))
         if not (self._working() or self._coordinator.can_go_on()):
             return False
@@ -122,6 +128,7 @@ class RayExecutor(Executor):
             with suppress(RunError):
                 self.drain()  # what the other actors have finished
             raise
+        self._end_abandoned()
         self._review()
         return True
 
@@ -137,6 +144,31 @@ class RayExecutor(Executor):
     def close(self) -> None:
         for actor in list(self._calls):
             self._kill(actor)
+        self._board.clear()
+
+    def held_up(self) -> set[int]:
+        return {index for actor in self._held_up() for index in actor.holds}
+
+    def running(self) -> list[Running]:
+        return self._board.running()
+
+    def abandon(self, running: Sequence[Running]) -> None:
+        if (trials := {it[:2] for it in running}) != self._abandoned.keys():
+            self._board.call_off(running)
+            self._abandoned = {it: self._abandoned.get(it, perf_counter()) for it in trials}
+
+    def _held_up(self) -> list[Actor]:
+        silent = perf_counter() - HELD_UP
+        return [actor for actor in self._calls if actor.orders and actor.ordered < silent]
+
+    def _end_abandoned(self) -> None:
+        """Some code heeds no interrupt. Its actor goes, and the islands go on elsewhere."""
+        late = perf_counter() - HELD_UP
+        islands = {island for (island, _), since in self._abandoned.items() if since < late}
+        for actor in self._held_up() if islands and self._coordinator.has_requests else ():
+            if islands & actor.holds:
+                self._kill(actor)
+                self._create_actors()
 
     def _working(self) -> bool:
         return any(actor.orders for actor in self._calls)
@@ -221,7 +253,9 @@ class RayExecutor(Executor):
         options["enable_task_events"] = False
         for _ in range(wanted.hosts - sum(it.fans_out == wanted.fans_out for it in self._calls)):
             actor = Actor(_WORKER.options(**options).remote(), wanted.fans_out)
-            call = actor.handle.prepare.remote(self._payload, placement, actor.fans_out)
+            call = actor.handle.prepare.remote(
+                self._payload, placement, actor.fans_out, self._board
+            )
             self._calls[actor] = deque([call])
 
     def _review(self) -> None:
@@ -270,7 +304,7 @@ class RayExecutor(Executor):
 
     def _warm_up(self, signalled: Callable[[], bool]) -> None:
         """Start the processes that will evaluate."""
-        task = Task(self._run.plan.problem, self._placement.threads)
+        task = Task(self._run.plan.problem, self._placement.threads, self._board)
         tasks: Tasks[None] = Tasks(Payload.pack(task), self._placement)
         started: set[object] = set()
         last = perf_counter()

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from time import perf_counter, sleep, time
+from time import perf_counter, sleep
 from typing import Any
 
 from islands.cluster.process import Threads
@@ -13,9 +13,10 @@ from islands.cluster.ray.capacity import this_node, usable_nodes
 from islands.cluster.request import Placement
 from islands.engine.evaluator import CHUNK, Evaluator, InProcess, this_worker
 from islands.engine.failures import GIVE_UP_AFTER, FailurePolicy, Verdict
-from islands.engine.trials import Finished, Trials
+from islands.engine.trials import Cancel, Finished, Trials
 from islands.executors.payload import Payload
 from islands.executors.ray.allocation import Allocation
+from islands.executors.ray.heartbeat import Board, Heartbeat
 from islands.executors.ray.nodes import NodeHealth
 from islands.executors.ray.tasks import Lost, Tasks
 from islands.problems.errors import RunError
@@ -27,39 +28,40 @@ ROLL_CALL = 0.3  # seconds for which a process is held, so that the next call go
 class Task:
     """What each task calls."""
 
-    def __init__(self, problem: Problem, threads: int) -> None:
-        self._problem, self._threads = problem, threads
-        self._isolated: Problem | None = None
-        self._for_life: ExitStack | None = None
+    def __init__(self, problem: Problem, threads: int, board: Board) -> None:
+        self._problem, self._threads, self._board = problem, threads, board
+        self._evaluator: InProcess | None = None
+        self._isolated = False
 
     def __call__(self, trials: Trials | None, isolate: bool) -> Any:
         """Gives its node, and the fields of `Finished` after the trials; without any, its name."""
         if trials is None:
             sleep(ROLL_CALL)
             return this_worker()
-        if self._for_life is None:
+        if self._evaluator is None:
             self._for_life = ExitStack()
             self._for_life.enter_context(Threads().limit(self._threads))
-        if isolate:
-            self._isolated = self._isolated or self._problem.isolated()
-        start, began = time(), perf_counter()
-        evaluation = (self._isolated or self._problem).attempt(trials.x)
-        return this_node(), evaluation, perf_counter() - began, this_worker(), start
+            self._evaluator = InProcess(self._problem)
+            Heartbeat(self._board, self._evaluator, None)
+        if isolate and not self._isolated:
+            self._isolated = True
+            self._evaluator.isolate()
+        return this_node(), *self._evaluator.evaluate(trials)[1:]
 
 
 class FanOut(Evaluator):
     """Tasks outlive an order, so the CPUs stay busy while the host talks to the driver."""
 
     def __init__(
-        self, problem: Problem, task: Payload, placement: Placement, failures: FailurePolicy
+        self, here: InProcess, task: Payload, placement: Placement, failures: FailurePolicy
     ) -> None:
-        super().__init__(problem)
+        """`here` gets the points that are too quick for a task."""
+        super().__init__(here.problem)
         self.allocation = Allocation(1, True, 1, 1, 1)
         self._tasks: Tasks[Trials] = Tasks(task, placement)
         self.nodes = NodeHealth(partial(usable_nodes, placement))
         self._failures = failures
-        # This process has reserved nothing.
-        self._here = InProcess(problem) if placement.needs == {"CPU": 1} else None
+        self._here = here if placement.needs == {"CPU": 1} else None  # it has reserved nothing
         self._isolate = False
 
     @property
@@ -97,6 +99,12 @@ class FanOut(Evaluator):
 
     def isolate(self) -> None:
         self._isolate, self._here = True, None
+
+    def withdraw(self, cancel: Cancel) -> Trials | None:
+        for call, trials in self._tasks.running.items():
+            if trials.island == cancel.island and cancel.number in trials.numbers:
+                return self._tasks.kill(call)
+        return None
 
     def _collect(self, found: list[Finished], seconds: float) -> Iterator[Finished]:
         error = None

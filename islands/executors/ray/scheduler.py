@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from islands.engine.events import Replied, TrialsLost
-from islands.engine.messages import Order, Reply
+from islands.engine.messages import LEAVING, Order, Reply
 from islands.executors.local import Controller
 
 
@@ -19,6 +19,7 @@ class Actor:
     handle: Any
     fans_out: bool
     heard: float | None = None  # when it last answered; None while it starts
+    ordered: float = 0.0  # when it last got an order
     islands: list[int] = field(default_factory=list)  # that it should run
     holds: set[int] = field(default_factory=set)  # whose latest state it has
     orders: list[Order] = field(default_factory=list)  # under way
@@ -76,10 +77,13 @@ class Scheduler:
                     holders.update(dict.fromkeys(new, actor))
                     actor.holds, order = {*free, *leaving}, coordinator.order(free)
                     # An island moves when its trials are back, so that none is paid for twice.
-                    order = order._replace(limits={**order.limits, **dict.fromkeys(leaving, 0)})
+                    order = order._replace(
+                        limits={**order.limits, **dict.fromkeys(leaving, LEAVING)}
+                    )
                     yield self._sent(actor, order), order, new
             # New migrants queue behind the current order, so that the actor need not wait for us.
-            if len(actor.orders) == 1 and actor.addressed and actor.holds == set(actor.islands):
+            behind = len(actor.orders) == 1 and not actor.orders[0].requests
+            if behind and actor.addressed and actor.holds == set(actor.islands):
                 order = coordinator.order(actor.islands, after=actor.orders[0])
                 if order.migrants:
                     yield self._sent(actor, order), order, []

@@ -25,8 +25,7 @@ class Lost(RunError):
 class Tasks(Generic[Label]):
     """The calls under way, each with a label of the caller's. Nothing is retried here.
 
-    Nor cancelled: Ray may abort the process that cancels a task just as that ends. Tasks end with
-    the actor that made them.
+    They end with the actor that made them.
     """
 
     def __init__(self, function: Payload, placement: Placement) -> None:
@@ -43,6 +42,11 @@ class Tasks(Generic[Label]):
         if avoid:
             task = task.options(label_selector={NODE_ID: f"!in({','.join(sorted(avoid))})"})
         self.running[task.remote(*self._payload, pickle.dumps(arguments, 5))] = label
+
+    def kill(self, call: Any) -> Label:
+        """Only for one that hangs: Ray may abort a process that cancels a task just as it ends."""
+        ray.cancel(call, force=True)
+        return self.running.pop(call)
 
     def finished(self, seconds: float) -> list[tuple[Label, Any]]:
         """Wait at most so long for a call to end. Gives results, or a `RunError` in their place."""

@@ -17,9 +17,11 @@ from islands.engine.host import Host
 from islands.engine.island import Island
 from islands.engine.messages import Order
 from islands.engine.trials import Finished
+from islands.executors.abandoning import Abandoner
 from islands.executors.payload import Payload
 from islands.executors.ray.allocation import Allocation
 from islands.executors.ray.fanout import FanOut, Task
+from islands.executors.ray.heartbeat import Board, Heartbeat
 
 LARGE = 2**14  # bytes
 
@@ -74,7 +76,9 @@ class Response(NamedTuple):
 class Worker:
     """Messages are our own pickles, since arrays that Ray delivers are read-only."""
 
-    def prepare(self, payload: Payload, placement: Placement, fans_out: bool) -> bytes:
+    def prepare(
+        self, payload: Payload, placement: Placement, fans_out: bool, board: Board
+    ) -> bytes:
         """Gives the packages whose versions differ from the driver's."""
         problem, factory = payload.unpack()
         self._for_life = ExitStack()
@@ -82,13 +86,15 @@ class Worker:
         self._compiler, self._isolated = Compiler(), False
         self._finished: list[Finished] = []
         diversity.start_numba(problem.space)
-        evaluator: Evaluator
+        here = InProcess(problem if fans_out else with_threads(problem, placement.threads))
+        self._abandoner = Abandoner(here)
+        self._for_life.enter_context(self._abandoner.listening())
+        Heartbeat(board, here, self._abandoner)
+        evaluator: Evaluator = here
         if fans_out:
-            task = Payload.pack(Task(problem, placement.threads))
+            task = Payload.pack(Task(problem, placement.threads, board))
             task = task._replace(key=payload.key, path=payload.path)
-            evaluator = FanOut(problem, task, placement, factory.failure_policy())
-        else:
-            evaluator = InProcess(with_threads(problem, placement.threads))
+            evaluator = FanOut(here, task, placement, factory.failure_policy())
         self._loop = Loop(Host(factory), evaluator, self._note)
         return pickle.dumps(list(payload.mismatches().values()))
 
@@ -107,7 +113,7 @@ class Worker:
                 else host.islands[index]
                 for index in order.limits
             }
-            reply = self._loop.run(order, seconds)
+            reply = self._abandoner.excuse(self._loop.run(order, seconds))
         snapshots = {index: Snapshot.of(host.islands[index]) for index in reply.statuses}
         finished, self._finished = self._finished, []
         packed = pickle.dumps((reply, finished), 5)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from math import isfinite
+from operator import length_hint
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -109,6 +110,7 @@ class Model:
         # In a square batch, rows cannot be told from columns, so such batches are cut.
         self._square = {*counts, len(encoding.lower)} - {1}
         self._square_results = set(counts) - {1}
+        self._rows = 0, iter(range(0))  # of the latest call: how many, and those to come
 
     def __getstate__(self) -> dict[str, Any]:
         return {"parts": pack(self.parts), "encoding": self.encoding, "vectorized": self.vectorized}
@@ -137,6 +139,11 @@ class Model:
             return self._fill_numbers(x, values)
         return self._fill_points(x, values)
 
+    def row(self, rows: int) -> int | None:
+        """The one that a call on so many is at, if it takes them in turn."""
+        count, later = self._rows
+        return min(max(rows - 1 - length_hint(later), 0), rows - 1) if count == rows else None
+
     def arguments(self, x: Floats) -> Any:
         """What one function gets for the points `x`: nothing that another or the search holds."""
         encoding = self.encoding
@@ -148,7 +155,8 @@ class Model:
         """`_fill_points` for the commonest case, where every 100 ns a point shows."""
         function, part, named = self.functions[0], self.parts[0], self.encoding.named
         column = values[:, 0].data
-        for row, point in enumerate(self.arguments(x)):
+        self._rows = len(x), (rows := iter(range(len(x))))
+        for point, row in zip(self.arguments(x), rows):  # noqa: B905 (a hot path)
             try:
                 result = function(**point) if named else function(point)
                 if type(result) in NUMBERS:
@@ -169,7 +177,8 @@ class Model:
             (function, self.arguments(x), part)
             for function, part in zip(self.functions, self.parts, strict=True)
         ]
-        for row, results in enumerate(values):
+        self._rows = len(x), (rows := iter(range(len(x))))
+        for row, results in zip(rows, values, strict=True):
             try:
                 for function, points, part in calls:
                     if part.gate and not part.gate.admit(results[None])[0]:

@@ -7,7 +7,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from islands.engine.trials import Finished, TrialTable
+from islands.engine.trials import Cancel, Finished, TrialTable
 from islands.problems.problem import Failure
 from islands.run.launching import plan_of
 from tests.support import small
@@ -25,7 +25,7 @@ class Trials(RuleBasedStateMachine):
         super().__init__()
         self.table, self.now = TrialTable(3, recording=True), 0.0
         self.turns, self.running, self.ended = [], {}, {}
-        self.cancelled = set()
+        self.urgent = set()
 
     @property
     def asked(self):
@@ -39,6 +39,7 @@ class Trials(RuleBasedStateMachine):
         new = list(range(self.asked, self.asked + count))
         assert list(self.table.add(np.array([point(n) for n in new], float), urgent)) == new
         self.turns = new + self.turns if urgent else self.turns + new
+        self.urgent.update(new * urgent)
 
     @rule(most=st.integers(1, 4))
     def start(self, most):
@@ -54,12 +55,9 @@ class Trials(RuleBasedStateMachine):
     def tell(self, pick, fails):
         for number in self.some_running(pick):
             trials = self.table.trials([number])
-            if number in self.cancelled:
-                finished, status = Finished.cancelled(trials, PROBLEM.space), "cancelled"
-            else:
-                finished, status = Finished(trials, PROBLEM.evaluate(trials.x), 1.0), "ok"
-                if fails:
-                    finished.evaluation.failures, status = [Failure(0, "error", "no")], "error"
+            finished, status = Finished(trials, PROBLEM.evaluate(trials.x), 1.0), "ok"
+            if fails:
+                finished.evaluation.failures, status = [Failure(0, "error", "no")], "error"
             self.table.finish(finished)
             del self.running[number]
             self.ended[number] = status
@@ -74,10 +72,13 @@ class Trials(RuleBasedStateMachine):
     @precondition(lambda self: self.asked)
     @rule(pick=picks)
     def cancel(self, pick):
-        self.table.cancel(number := pick % self.asked)
-        if number not in self.ended and number not in self.cancelled:
-            self.cancelled.add(number)
-            self.wait_again([number] if number in self.running else [])
+        self.table.cancel(cancel := Cancel(number := pick % self.asked, 3, 1.0, "", 0.0))
+        assert (number in self.table.cancelled) == (self.ended.get(number) in (None, "cancelled"))
+        if number not in self.ended:
+            self.table.finish(Finished.cancelled(cancel, self.table.point(number), PROBLEM.space))
+            self.turns = [other for other in self.turns if other != number]
+            self.running.pop(number, None)
+            self.ended[number] = "cancelled"
 
     @rule()
     def restore(self):
@@ -97,6 +98,8 @@ class Trials(RuleBasedStateMachine):
         states[self.asked] = "unasked"
         assert {number: table.state(number) for number in range(self.asked + 1)} == states
         assert (list(table.waiting), table.running) == (self.turns, self.running)
+        assert not self.urgent & set(self.turns[table.overdue :])
+        assert not table.overdue or self.turns[table.overdue - 1] in self.urgent
         assert all(table.point(n).tolist() == point(n) for n in (*self.turns, *self.running))
 
     @invariant()
