@@ -79,7 +79,8 @@ class Journal:
         later: list[pa.RecordBatch] = []
         for number, (entries, rows) in self._read(checkpoint, defaultdict(lambda: _skipped)):
             if rows is not None and (entries or number == checkpoint):
-                (later if entries else counted).extend(pa.ipc.open_stream(pa.py_buffer(rows)))
+                with suppress(OSError, pa.ArrowException, *DAMAGE):
+                    (later if entries else counted).extend(pa.ipc.open_stream(pa.py_buffer(rows)))
         return counted, later
 
     def _read(self, checkpoint: int, kinds: Records) -> Iterator[tuple[int, Any]]:
@@ -106,6 +107,11 @@ class Journal:
         return self._folder / f"after-{checkpoint:08}.journal"
 
 
+def entries_in(data: bytes, kinds: Records) -> list[Any]:
+    """Of a part of a journal's file."""
+    return [entry for entries, _ in _records(data, kinds) for entry in entries]
+
+
 def _packed(rows: pa.RecordBatch) -> Any:
     return np.concatenate([np.frombuffer(it.serialize(), np.uint8) for it in (rows.schema, rows)])
 
@@ -124,5 +130,6 @@ def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any]]:
             continue
         with suppress(*DAMAGE):
             record = decode(data[start:middle], view[middle:end], kinds)
-            yield record if type(record) is tuple else ([record], None)  # as in format 2
+            entries, rows = record if type(record) is tuple else ([record], None)  # as in format 2
+            yield list(entries), rows
         start = end + _HEADER.size
