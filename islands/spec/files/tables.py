@@ -132,14 +132,14 @@ def _down_the_page(text: str, found: _Header, path: Path, matches: Matches) -> S
     if complete and not any(readings(it, None) and not matches([it]) for it in found.titles):
         return None
     _check_cells(_count(text, delimiter), path)
-    place = next(k for k, title in enumerate(found.titles) if matches([title]))
     rows = [(line, _titles(cells, delimiter, matches)) for line, cells in _rows(text, delimiter)]
+    named = [k for k, title in enumerate(found.titles) if matches([title])]
+    place = max(named, key=lambda k: matches([_cell(cells, k) for _, cells in rows]))
     if complete and any(readings(_cell(it, place), None) for line, it in rows if line > found.line):
         return None
     rows = [(line, cells) for line, cells in rows if len(cells) > max(place, 1)]
-    if (share := matches([cells[place] for _, cells in rows])) < 1 and share <= matches(
-        found.titles
-    ):
+    share = matches([cells[place] for _, cells in rows])
+    if share < 1 and share <= matches(found.titles):
         return None
     own = [(line, cells) for line, cells in rows if matches([cells[place]])]
     above = [it for line, it in rows if line < own[0][0]]

@@ -149,6 +149,7 @@ def test_names_with_units(saved, content):
     [
         "name,value,unit\nrate,1.5,1/s\nF,2,N",
         "unit,value,name\n1/s,1.5,rate\nN,2,F",
+        "unit,value,name\nF,1.5,rate\nN,2,F",
         "rate;1,5;1/s\nF;2;1",
         "Run 7\nno,Parameter,Unit,Min,Start value,Max\n1,F,N,0,2,9\n\n2,rate [1/s],1/s,0,1.5,9",
         "rate 1.5 Hz\nF 2 N",

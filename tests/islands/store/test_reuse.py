@@ -201,6 +201,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text):
         ("a,b,f\n1,2,3\n2,2,oops\n", "line 3: f = 'oops' is no number"),
         ("a,b,f\n1,2,3\n2,two,4\n", "line 3: b should be a number"),
         ("a,b,f\n1,2,3\n1,,4\n", "line 3: b is empty"),
+        ("a,b,f\n1,2,kg\n2,2,4\n", "line 2: f = 'kg' is no number"),
         ("a,b,f\n1,2,\n", "none of its points has a value"),
         ("a,b,f\n99,2,1\n", "outside its bounds"),
         ("a,b,f0,f1\n1,2,3,4\n", "2 values of f for a point, not 1"),
