@@ -54,6 +54,13 @@ class Fault:
             self._ongoing = False
             yield
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For what another process would do."""
+        self._thread = 0
+        yield
+        self._thread = threading.get_ident()
+
     def attempt(self, name: str, do: Callable[[], Any], half: Callable[[], Any] = bool) -> Any:
         if threading.get_ident() != self._thread:
             return do()
@@ -101,7 +108,8 @@ class Fault:
 
     def _profile(self, frame: Any, event: str, _: Any) -> None:
         """A signal's handler runs as a function begins, and after a call of C."""
-        if event in ("call", "c_return") and frame.f_code.co_filename.startswith(_PRODUCT):
+        ours = self._thread and frame.f_code.co_filename.startswith(_PRODUCT)
+        if ours and event in ("call", "c_return"):
             self.steps += 1
             if self.steps == self.step:
                 sys.setprofile(None)

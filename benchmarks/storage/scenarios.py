@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from itertools import cycle
 from pathlib import Path
@@ -18,6 +19,7 @@ from benchmarks.rig import differences
 from benchmarks.storage.injection import KINDS, Fault
 from islands import InputError, RunError, Search
 from islands.problems.problem import SLOW
+from islands.run import requesting
 from islands.store.tables import Rows
 
 EVALS = 12
@@ -50,6 +52,11 @@ def search(folder: Path, fault: Fault, writers: int, mode: str = "sync") -> None
 
     opened = partial(Search, out=folder, resume=True, **keywords)
     everyone = [repeated(opened) for _ in range(writers)]
+    if mode == "async":
+        repeated(partial(everyone[0].add, [1.0, 2.0]))
+        repeated(partial(everyone[-1].add, [2.0, 1.0], 5.0))
+        told |= _points(everyone[0].result())
+        assert list(told.values()) == [[2, 1]], "an added value is not there once"
     order = cycle([0, 0, 1, 0, 1, 1, 1])
     while not repeated(lambda: everyone[0].done):
         first = next(order) % writers
@@ -66,19 +73,14 @@ def search(folder: Path, fault: Fault, writers: int, mode: str = "sync") -> None
     assert len(set(map(tuple, told.values()))) == EVALS, "a point was asked for twice"
 
 
-def run(folder: Path, fault: Fault, writers: int) -> None:
-    """The second writer comes in mid-run, and must be refused."""
+def run(folder: Path, fault: Fault, visitor: Callable[..., None] | None = None) -> None:
+    """The `visitor` comes in mid-run."""
     calls = []
 
     def slow(x: Any) -> float:
         calls.append(x.tolist())
-        if writers > 1 and len(calls) == EVALS // 2:
-            try:
-                islands.resume(folder, problem={"function": slow}, workers=0)
-            except InputError:
-                pass
-            else:
-                raise SystemExit("two wrote at once")
+        if visitor and len(calls) == EVALS // 3:
+            visitor(folder, fault, slow)
         time.sleep(1.2 * SLOW)  # so that it is journalled
         return bowl(x)
 
@@ -89,17 +91,35 @@ def run(folder: Path, fault: Fault, writers: int) -> None:
             known = _points(islands.load(folder))
             assert len(known) >= len(calls) - 2, f"{len(known)} of {len(calls)} values are stored"
         result = launch()
-    assert len(calls) <= EVALS + 4, f"{len(calls)} calls"  # a resume tries a stored point again
+    assert len(calls) <= result.evals + 4, f"{len(calls)} calls"  # a resume tries stored points
     for it in (result, islands.load(folder)):
-        assert it.status == "done" and not (tables := differences(it, _undisturbed())), tables
+        assert it.status == "done"
+        if visitor is _steering:
+            points = list(_points(it).values())
+            assert (points.count([1, 2]), len(it.table("steering"))) == (1, 2), "not steered once"
+            assert len(points) == it.evals == EVALS + 2
+        else:
+            assert not (tables := differences(it, _undisturbed())), tables
+
+
+def _resuming(folder: Path, fault: Fault, objective: Any) -> None:
+    with suppress(InputError):
+        islands.resume(folder, problem={"function": objective}, workers=0)
+        raise SystemExit("two wrote at once")
+
+
+def _steering(folder: Path, fault: Fault, objective: Any) -> None:
+    with fault.paused(), patch.multiple(requesting, PATIENCE=0, BRIEF=0):
+        islands.steer(folder, points=[1, 2], evals=EVALS + 2)
 
 
 SCENARIOS: dict[str, Callable[[Path, Fault], None]] = {
     "search": partial(search, writers=1),
     "shared search": partial(search, writers=2),
     "shared async search": partial(search, writers=2, mode="async"),
-    "run": partial(run, writers=1),
-    "contested run": partial(run, writers=2),
+    "run": run,
+    "contested run": partial(run, visitor=_resuming),
+    "steered run": partial(run, visitor=_steering),
 }
 
 

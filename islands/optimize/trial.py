@@ -9,8 +9,12 @@ from zlib import crc32
 import numpy as np
 
 from islands.engine.trials import Trials
+from islands.problems.errors import InputError
 from islands.problems.kernels import Floats
+from islands.problems.problem import Problem
 from islands.problems.user.problem import UserProblem
+from islands.run.requesting import own_points
+from islands.store.findings import encoding_of
 from islands.store.layout import trial_id
 
 
@@ -26,7 +30,8 @@ class Trial:
     _since: float = field(repr=False, compare=False)  # by the clock of the process that made it
 
 
-def for_user(trials: Trials, problem: UserProblem, islands: int) -> list[Trial]:
+def for_user(trials: Trials, problem: Problem, islands: int) -> list[Trial]:
+    assert isinstance(problem, UserProblem)
     x, now = trials.x, perf_counter()
     if problem.encoding.named:
         points, params, spare = problem.decode(x).copy(), *map(problem.model.arguments, (x, x))
@@ -45,8 +50,36 @@ def for_user(trials: Trials, problem: UserProblem, islands: int) -> list[Trial]:
     ]
 
 
-def edited(trial: Trial) -> str | None:
-    """What has been changed in place, so that a value would belong to another point."""
+def id_of(trial: Any) -> int:
+    if isinstance(trial, Trial):
+        return trial.id
+    whole = isinstance(trial, int | Real) and trial % 1 == 0  # a data frame makes floats of ids
+    if not whole or isinstance(trial, bool):
+        raise InputError(f"tell takes a trial or its id, got {trial!r:.60}")
+    return int(trial)
+
+
+def own_point(point: Any, problem: Problem) -> Floats:
+    """A row of the search's coordinates."""
+    if len(x := own_points(point, encoding_of(problem))) > 1:
+        raise InputError(f"add takes one point, got {len(x)}")
+    return x
+
+
+def changed(trial: Trial | None, x: Floats) -> str | None:
+    """Why the value of `trial` may be that of another point than `x`."""
+    if trial and trial._digest != crc32(x.data):
+        return "belongs to another search"
+    if trial and (part := _edited(trial)):
+        return (
+            f"was edited, in {part}. If you tried the edited point, give it to add(point, value), "
+            "and tell this trial NaN; a step in the variables avoids such points. If you tried "
+            f"the point as it was asked, call tell({trial.id}, value)"
+        )
+    return None
+
+
+def _edited(trial: Trial) -> str | None:
     x, params = getattr(trial, "_given", (trial.x.tobytes(), None))  # an old pickle lacks it
     if trial.x.tobytes() != x:
         return "x"

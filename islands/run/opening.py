@@ -158,11 +158,6 @@ class StoredRun:
         """What a `Search` has handed out, and had no value for at the checkpoint."""
         return [entry for entry in self._entries if isinstance(entry, Trials)]
 
-    @property
-    def entries(self) -> int:
-        """Of the journal, since the checkpoint."""
-        return len(self._entries) - len(self._saved["pending"])
-
     @cached_property
     def _saved(self) -> dict[str, Any]:
         return self._checkpoints.read()

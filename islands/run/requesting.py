@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.problems.errors import InputError, unknown
+from islands.problems.kernels import Floats
 from islands.problems.user.encoding import Encoding
 from islands.results.result import Result, load
 from islands.spec.model import Stop
@@ -65,8 +66,8 @@ def steer(
     return _taken(file, BRIEF if more and run.running and not run.workers else PATIENCE)
 
 
-def _points(points: Any, run: Result) -> list[list[float]]:
-    encoding = Encoding.from_description(run.info["problem"]["encoding"])
+def own_points(points: Any, encoding: Encoding) -> Floats:
+    """Given as `x0` is, in the search's coordinates."""
     headers = Headers(encoding)
     for point in points if isinstance(points, list | tuple) else [points]:
         for name in map(str, point if isinstance(point, Mapping) else ()):
@@ -74,9 +75,14 @@ def _points(points: Any, run: Result) -> list[list[float]]:
                 raise InputError(unknown("variable", name, [it.name for it in headers.slots]))
     try:
         given = ProblemSpec.parse({"name": "sphere", "x0": points}).x0
-        return encoding.decode(starting_points(given, encoding, load)).tolist()
+        return starting_points(given, encoding, load)
     except InputError as error:  # they are read as x0 is
         raise InputError(re.sub(r"^(problem\.)?x0", "points", str(error))) from None
+
+
+def _points(points: Any, run: Result) -> list[list[float]]:
+    encoding = Encoding.from_description(run.info["problem"]["encoding"])
+    return encoding.decode(own_points(points, encoding)).tolist()
 
 
 def _cancellations(ids: Any, run: Result, folder: Path) -> list[Cancellation]:

@@ -4,6 +4,7 @@ import os
 import secrets
 import time
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -35,7 +36,12 @@ class Request(BaseModel):
 
 def submit(folder: Path, request: Request) -> Path:
     path = folder / f"{_PREFIX}{time.time_ns():020}-{secrets.token_hex(4)}{_SUFFIX}"
-    write_atomically(path, request.model_dump_json().encode())
+    try:
+        write_atomically(path, request.model_dump_json().encode())
+    except BaseException:  # it may be there all the same, and would count twice if it is repeated
+        with suppress(OSError):
+            path.unlink()
+        raise
     return path
 
 

@@ -194,6 +194,31 @@ def test_the_value_of_an_edited_trial_is_refused(edit):
     assert search.result().evals == 3
 
 
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_users_own_points_are_stored_and_inform_the_search(tmp_path, mode):
+    def needle(x):
+        return min(0.0, float(np.sum((x - 3) ** 2)) - 0.25) + 1e-3 * x[0]
+
+    search = Search(BOX, evals=150, out=tmp_path, set={"migration.mode": mode}, **SMALL)
+    search.ask(3)
+    search.add([3, 3, 3.4], value=needle(np.array([3, 3, 3.4])))
+    search.add([1, 2, 3])
+    search.add(np.array([0, 0, 0.5]))
+    for point, value, complaint in [
+        ([9, 0, 0], None, "outside"),
+        ([0, 0, 0], [1, 2], "one number"),
+    ]:
+        with pytest.raises(InputError, match=complaint):
+            search.add(point, value)
+    search = Search.open(tmp_path)
+    assert (search.result().evals, list(search.result().x)) == (1, [3, 3, 3.4])
+    assert sorted(trial.x.tolist() for trial in search.ask(2)) == [[0, 0, 0.5], [1, 2, 3]]
+    result = shuffled(search, needle, random.Random(0))
+    assert [3, 3, 3.4] in result.population["x"].to_pylist() or result.f < -0.1
+    with pytest.raises(InputError, match="has ended"):
+        search.add([0, 0, 0])
+
+
 def test_only_who_speaks_of_migration_hears_that_none_will_arrive(caplog):
     Search(BOX, algorithm="de", evals=40)
     assert not caplog.text

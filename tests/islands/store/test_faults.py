@@ -4,6 +4,7 @@ import random
 import resource
 import signal
 from contextlib import contextmanager
+from itertools import cycle
 
 import pytest
 
@@ -14,7 +15,7 @@ from benchmarks.storage.sharing import share
 from islands import RunError, Search
 
 
-@pytest.mark.parametrize(("scenario", "kind"), [*zip(SCENARIOS, KINDS, strict=True)])
+@pytest.mark.parametrize(("scenario", "kind"), [*zip(SCENARIOS, cycle(KINDS))])
 def test_a_fault_loses_nothing(scenario, kind):
     rng, struck = random.Random(1), 0
     while struck < 2:
