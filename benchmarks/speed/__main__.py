@@ -11,6 +11,7 @@ OVERHEADS = {
     "ray-start": overheads.ray_start,
     "two-workers": two_workers,
     "memory": overheads.memory,
+    "keeping": overheads.keeping,
     "ask-and-tell": overheads.ask_and_tell,
     "program": programs.runner,
     "column": programs.column,

@@ -7,13 +7,16 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from statistics import median
-from time import process_time, sleep
+from time import perf_counter, process_time, sleep
 
+import numpy as np
 import psutil
 
+from benchmarks.speed import models
 from benchmarks.speed.processes import ISLANDS, launch, timed
 
 ASKED = 64_000
+KEPT = 330_000  # evaluations of 30 variables: the most that a run keeps by default
 SMALL = ("--problem", "rastrigin", "--dim", 10, "--evals", 10_000, "--seed", 1)
 
 Figures = dict[str, tuple[float, float]]
@@ -60,6 +63,27 @@ def memory(runs: int) -> Figures:
     if run.returncode:
         sys.exit(f"{' '.join(command)} failed")
     return {"make run, GB of all its processes": (most / 1e9, 1.2)}
+
+
+def keeping(runs: int) -> Figures:
+    """The share of its speed that a per-point function loses to the table of evaluations."""
+    import islands
+
+    def seconds(kept: bool, stored: bool) -> np.ndarray:
+        with tempfile.TemporaryDirectory() as folder:
+            began = perf_counter()
+            result = islands.minimize(
+                models.per_point, [(-5, 5)] * 30, algorithm="de", evals=KEPT, seed=1, workers=0,
+                out=folder if stored else None, set={"record.evaluations": kept}, progress=False,
+            )  # fmt: skip
+            return np.array([result.search_seconds, perf_counter() - began])
+
+    figures = {}
+    for where, stored in ("in memory", False), ("in a folder", True):
+        lost = [1 - seconds(False, stored) / seconds(True, stored) for _ in range(runs + 1)]
+        search, whole = np.median(lost[1:], axis=0)
+        figures[f"keeping evaluations {where}: speed lost ({whole:.2f} with the end)"] = search, 0.1
+    return figures
 
 
 def ask_and_tell(runs: int) -> Figures:

@@ -22,7 +22,6 @@ class Stream:
         """Go on after the table's first `rows` rows."""
         self._folder, self._name, self._schema = folder, name, schema
         self._path = stream_path(folder, name)
-        self._copied = 0
         self.rows = rows
         with replacing(self._path) as file:
             file.write(schema.serialize())
@@ -42,10 +41,11 @@ class Stream:
             sync(file)
 
     def refresh_copy(self) -> None:
-        """Only when the stream has doubled, once it is large, so that copying stays linear."""
-        if (size := self._path.stat().st_size) < _SMALL or size > 2 * self._copied:
+        """A large one waits for the end of the run."""
+        with writing(self._path):
+            small = self._path.stat().st_size < _SMALL
+        if small or not (self._folder / f"{self._name}.arrow").exists():
             self.publish(None)
-            self._copied = size
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         return stored_batches(self._folder, self._name, self.rows)
