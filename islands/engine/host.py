@@ -180,7 +180,7 @@ class Host:
         if island.trials.urgent and limit != LEAVING and (overdue := island.trials.overdue):
             self._changed.add(index)
             return overdue
-        if evals >= limit or index in self._looping or island.used_up:
+        if evals + island.trials.under_way >= limit or index in self._looping or island.used_up:
             return 0
         if order.pauses and evals >= order.pauses[index] and island.batch is None:
             return 0

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import random
+from collections import Counter
 
 import numpy as np
 from hypothesis import Phase, given, settings
@@ -9,8 +11,9 @@ from hypothesis import strategies as st
 
 import islands
 from benchmarks.rig import differences
+from islands.engine.events import Steered
 from islands.engine.host import Host
-from islands.engine.trials import Finished
+from islands.engine.trials import Cancel, Finished
 from islands.executors.ray.scheduler import Actor, Scheduler
 from islands.run.launching import plan_of
 from islands.run.opening import new_run
@@ -37,13 +40,14 @@ class Hosting:
         (order, new), host = self.requests.pop(0), self.host
         host.islands = {index: new.get(index) or host.islands[index] for index in order.limits}
         host.begin(order)
-        for _ in range(rng.randint(1, 12)):
+        for _ in range(0 if order.requests else rng.randint(1, 12)):
             if rng.random() < 0.5 and (trials := host.ask(rng.randint(1, 3))):
                 self.under_way.append(trials)
                 paid += [(trials.island, number) for number in trials.numbers]
             elif self.under_way:
                 trials = self.under_way.pop(rng.randrange(len(self.under_way)))
-                host.tell(Finished(trials, problem.evaluate(trials.x), 0.0))
+                if trials.island in host.islands:  # or else they were cancelled, and it has moved
+                    host.tell(Finished(trials, problem.evaluate(trials.x), 0.0))
         return copy.deepcopy(host.reply())
 
 
@@ -53,18 +57,7 @@ def revived(factory, island):
     return fresh
 
 
-@settings(max_examples=20, phases=[Phase.generate])
-@given(
-    count=st.integers(1, 6),
-    lag=st.integers(0, 2),
-    stop=st.sampled_from([{}, {"target": 0.5}]),
-    deaths=st.integers(0, 6),
-    rng=st.randoms(use_true_random=True),
-    seed=st.integers(0, 2**32),
-)
-def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed):
-    rng.seed(seed)
-    tables = spec(count, stop=stop, migration={"lag": lag, "interval": 12})
+def drive(tables, rng, deaths, steer=lambda run, paid: None):
     run = new_run(plan_of(tables), None, NO_CALLBACKS, None)
     coordinator, paid = run.coordinator, []
     scheduler, factory = Scheduler(run), run.factory
@@ -72,6 +65,7 @@ def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed)
     while coordinator.can_go_on() or any(actor.orders for actor in scheduler.actors):
         turns += 1
         assert turns < 10_000, "the run is stuck"
+        steer(run, paid)
         if not scheduler.actors or (len(scheduler.actors) < 4 and rng.random() < 0.1):
             scheduler.join(Actor(Hosting(factory), True, heard=0.0))
         for actor, order, new in scheduler.orders():
@@ -86,9 +80,52 @@ def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed)
             for index in reply.statuses:
                 run.islands[index] = revived(factory, actor.handle.host.islands[index])
             scheduler.accept(actor, reply)
-    result = run.finish()
+    return run.finish(), paid, died
+
+
+@settings(max_examples=20, phases=[Phase.generate])
+@given(
+    count=st.integers(1, 6),
+    lag=st.integers(0, 2),
+    stop=st.sampled_from([{}, {"target": 0.5}]),
+    deaths=st.integers(0, 6),
+    rng=st.randoms(use_true_random=True),
+    seed=st.integers(0, 2**32),
+)
+def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed):
+    rng.seed(seed)
+    tables = spec(count, stop=stop, migration={"lag": lag, "interval": 12})
+    result, paid, died = drive(tables, rng, deaths)
     assert not differences(result, islands.launch(tables, workers=0))
     assert died or len(paid) == len(set(paid)) == result.evals
+
+
+@settings(max_examples=30, phases=[Phase.generate])
+@given(
+    count=st.integers(1, 5),
+    migration=st.sampled_from([{"lag": 0}, {"lag": 2}, {"shares": "adaptive"}, {"mode": "async"}]),
+    algorithm=st.sampled_from(["de", "cma-es"]),
+    deaths=st.integers(0, 3),
+    seed=st.integers(0, 2**32),
+)
+def test_each_request_has_its_effect_once(count, migration, algorithm, deaths, seed):
+    rng, tried, cancelled = random.Random(seed), [], set()
+
+    def steer(run, paid):
+        if run.coordinator.evals > 60 or (tried and rng.random() > 0.2):
+            return
+        points = np.array([[rng.random(), 4.321] for _ in range(rng.randint(0, 2))]).reshape(-1, 2)
+        cancels = [Cancel(number, island, 1.0, "", 0.0) for island, number in paid[-1:]]
+        tried.extend(points.tolist())
+        cancelled.update(it.number * count + it.island for it in cancels)
+        run.handle(Steered(points, cancels, 400))
+
+    tables = spec(count, migration=migration | {"interval": 12})
+    tables["islands"][0]["algorithm"] = algorithm
+    rows = drive(tables, rng, deaths, steer)[0].evaluations.to_pylist()
+    assert len({row["id"] for row in rows}) == len(rows) == 400
+    assert {row["id"] for row in rows if row["status"] != "ok"} <= cancelled
+    assert not Counter(map(tuple, tried)) - Counter(tuple(row["x"]) for row in rows)
 
 
 def test_an_island_whose_trials_died_with_its_actor_can_move_before_it_runs_again():
