@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from islands.cli.console import say
 from islands.problems.errors import InputError
 
 
@@ -32,8 +31,7 @@ def steer(
     """Change a run while it goes on. It needs only the run's folder."""
     from islands.run.requesting import steer
 
-    if steer(folder, _points(points) if points else None, cancel or None, evals, stop):
-        say("The run has taken the request.")
+    steer(folder, _points(points) if points else None, cancel or None, evals, stop)
 
 
 def _points(texts: list[str]) -> Any:

@@ -110,6 +110,6 @@ class Monitor:
             cures.append("with migration.mode=async the other workers do not wait")
         place = f"{it.worker}, in {it.folder}" if it.folder else it.worker
         return (
-            f"Evaluation {key}, at {run.shown(it.x)}, has taken {seconds:,.0f} s on {place}; "
-            f"the median is {usual:.3g} s. {'; '.join(cures)}."
+            f"evaluation {key} has taken {seconds:,.0f} s on {place}, and the median is "
+            f"{usual:.3g} s. It is at {run.shown(it.x)}. {'; '.join(cures)}."
         )

@@ -69,10 +69,11 @@ def steer(
 def own_points(points: Any, encoding: Encoding) -> Floats:
     """Given as `x0` is, in the search's coordinates."""
     headers = Headers(encoding)
+    names = [it.name for it in headers.slots]
     for point in points if isinstance(points, list | tuple) else [points]:
         for name in map(str, point if isinstance(point, Mapping) else ()):
-            if not headers.matches([name]):
-                raise InputError(unknown("variable", name, [it.name for it in headers.slots]))
+            if name not in names and not headers.matches([name]):
+                raise InputError(unknown("variable", name, names))
     try:
         given = ProblemSpec.parse({"name": "sphere", "x0": points}).x0
         return starting_points(given, encoding, load)
@@ -94,7 +95,7 @@ def _cancellations(ids: Any, run: Result, folder: Path) -> list[Cancellation]:
             raise InputError(f"cancel takes the ids of evaluations, got {key!r:.60}")
         if not (it := by_id.get(int(key))):
             others = ", ".join(map(str, list(by_id)[:10]))
-            hint = f"the oldest are {others}" if others else "none is"
+            hint = f"these are: {others}" if others else "none is"
             raise InputError(f"evaluation {key} is not under way; {hint}")
         found.append(Cancellation(id=it["id"], worker=it["worker"], start=now - it["seconds"]))
     return found
@@ -109,6 +110,7 @@ def _taken(file: Path, seconds: float) -> bool:
     while lock.holder() and time.monotonic() < deadline and file in requests.waiting(file.parent):
         time.sleep(0.1)
     if file not in requests.waiting(file.parent):
+        log.info("The run has taken the request.")
         return True
     when = "when its evaluation under way ends" if lock.holder() else "at the next resume"
     log.warning("The request is stored; the run will take it %s.", when)

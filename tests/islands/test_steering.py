@@ -14,6 +14,7 @@ import pytest
 
 import islands
 from benchmarks.rig import differences
+from islands.cli.commands.steer import steer as steer_command
 from islands.results.export import export_tables
 from tests.support import answer, background, command, small, until, write
 
@@ -114,7 +115,8 @@ def test_in_one_process(tmp_path, caplog, seconds, mode):
     assert calls.count("{a} {n} {kind}".format(**stuck["params"])) >= 1
     assert len(calls) - result.evals in (0, 1)  # the stop may abandon one
     [line] = [it for it in caplog.messages if "has taken" in it]
-    assert f"Evaluation {stuck['id']}, at {stuck['params']}" in line and "problem.timeout" in line
+    assert f"evaluation {stuck['id']} has" in line and f"at {stuck['params']}" in line
+    assert "problem.timeout" in line
     assert f"--cancel {stuck['id']}" in line
 
 
@@ -241,6 +243,22 @@ def test_a_bad_request_is_refused_at_the_prompt(tmp_path, asked, complaint):
     with pytest.raises(islands.InputError, match=re.escape(complaint)):
         islands.steer(tmp_path, **asked)
     assert not list(tmp_path.glob("*steer*"))
+
+
+def test_points_are_typed_by_name_in_order_or_as_a_table(tmp_path):
+    variables = {"h": [0, 9], "t": {"low": 0, "high": 9, "size": 2}}
+    tables = {"problem": {"function": lambda h, t: h, "variables": variables}, "stop": {"evals": 9}}
+    islands.launch(tables, tmp_path, workers=0)
+    table = write(tmp_path / "mine.csv", "t[1];h;t[0]\n6,5;4;5\n")
+    for text in "h=1,t=[2, 3]", "t[1]=4, t[0]=3, h=2", "3,4,5", str(table):
+        steer_command(tmp_path, [text])
+    result = islands.resume(tmp_path, problem={"function": lambda h, t: h}, workers=0)
+    tried = [[1, 2, 3], [2, 3, 4], [3, 4, 5], [4, 5, 6.5]]
+    assert result.table("steering")["x"].to_pylist() == tried
+    assert sorted(result.evaluations["x"].to_pylist()[9:]) == tried
+    for text, complaint in ("h=1,5,t=[2,3]", "decimals"), ("h=1,h=2", "twice"), ("a.csv", "file"):
+        with pytest.raises(islands.InputError, match=complaint):
+            steer_command(tmp_path, [text])
 
 
 def test_a_request_that_did_not_come_from_steer_cannot_harm_the_run(tmp_path, caplog):
