@@ -58,6 +58,7 @@ class Portfolio(Algorithm):
             config = replace_fields(config, slots=math.ceil(share * setup.slots))
             self._members.append(config.build((*setup.seed, place), setup.index, setup.guess))
             setattr(self, f"member{place}", self._members[-1])  # as state
+        self.needs_residuals = any(member.needs_residuals for member in self._members)
         self.spent = np.zeros(len(self._members), np.int64)
         self.heard = np.full(len(self._members), -1)  # the last exchange that each took part in
         self.waiting: list[tuple[int, int]] = []  # members, and how many points each asked for
@@ -67,10 +68,6 @@ class Portfolio(Algorithm):
     @classmethod
     def default_size(cls, space: Space, options: PortfolioOptions, budget: int) -> int:
         return 1
-
-    @property
-    def needs_residuals(self) -> bool:  # type: ignore[override]
-        return any(member.needs_residuals for member in self._members)
 
     @property
     def waits_for_all(self) -> bool:
