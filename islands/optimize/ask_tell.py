@@ -83,18 +83,22 @@ class AskTell:
     def ids(self, parts: Sequence[Trials]) -> list[int]:
         return [trial_id(number, it.island, self._islands) for it in parts for number in it.numbers]
 
-    def table(self, key: int) -> tuple[TrialTable, int]:
-        """That of a trial's island, and its number there."""
-        number, island = divmod(key, self._islands)
-        return self.run.islands[island].trials, number
-
     def trials(self, keys: Sequence[int]) -> Trials:
         """Of one island, and without a value."""
-        return self.table(keys[0])[0].trials([key // self._islands for key in keys])
+        return self._table(keys[0])[0].trials([key // self._islands for key in keys])
 
     def is_pending(self, key: int) -> bool:
-        table, number = self.table(key)
+        table, number = self._table(key)
         return not (table.since(number) is None or key in self._numbers or key in self._finished)
+
+    def has_ended(self, key: int) -> bool:
+        """Of a trial that is not pending."""
+        table, number = self._table(key)
+        return table.state(number) not in ("unasked", "waiting")
+
+    def since(self, key: int) -> float:
+        table, number = self._table(key)
+        return table.since(number) or 0.0
 
     def ask(self, count: int) -> list[Trials]:
         """The user's own points come first."""
@@ -182,6 +186,11 @@ class AskTell:
     def note_time(self) -> None:
         slots = self.run.plan.parallel
         self.run.note_time(perf_counter() - self._started, slots * (slots > 1), self.under_way)
+
+    def _table(self, key: int) -> tuple[TrialTable, int]:
+        """That of a trial's island, and its number there."""
+        number, island = divmod(key, self._islands)
+        return self.run.islands[island].trials, number
 
     def _own(self) -> list[int]:
         islands = self.run.islands

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 from islands.engine.trials import Trials
 from islands.optimize.ask_tell import AskTell, Told, one_thread
 from islands.optimize.keywords import PLACEMENT, planned
-from islands.optimize.trial import Trial, changed, for_user, id_of, own_point
+from islands.optimize.trial import Trial, edited, for_user, id_of, is_of, own_point
 from islands.problems.errors import InputError
 from islands.results.result import Result
 from islands.run import opening
@@ -129,18 +129,19 @@ class Search:
         self._turns = Turns(self._folder) if self._folder else None
         self._objects, self._callbacks = objects, callbacks
         self._lock = threading.RLock()
-        self._handed_out: dict[int, Trial] = {}
+        self._handed_out: dict[int, Trial] = {}  # by this object, and still pending
         self._effects: list[Effect] = []  # of the call under way
         self._unreturned: list[Effect] = []  # of calls that raised, until they are repeated
         self._checkpoint_due, self._checkpoint_gap = 0.0, 0.0
         self._deadline = inf  # the run's own clock loses time whenever it is loaded again
 
     def _in_turn(self, call: Callable[..., T], *arguments: Any, catch_up: bool = True) -> T:
+        if self._turns is None:
+            with self._lock:
+                return call(*arguments)
         effects: list[Effect] = []
         try:
             with self._lock:
-                if self._turns is None:
-                    return call(*arguments)
                 self._effects = effects
                 first = self._catch_up if catch_up else None
                 return self._turns.take(partial(call, *arguments), first)
@@ -183,12 +184,16 @@ class Search:
         if entries is None or self._result or not self._engine.follow(entries):
             self._checkpoint_due = self._checkpoint_gap and perf_counter() + self._checkpoint_gap
             self._load()
+        self._forget_told()
+
+    def _forget_told(self) -> None:
+        pending = self._engine.is_pending
+        self._handed_out = {key: it for key, it in self._handed_out.items() if pending(key)}
 
     def _begin(self, run: Run, asked: list[Trials]) -> None:
-        self._engine = engine = AskTell(run, self._objects["function"], asked)
+        self._engine = AskTell(run, self._objects["function"], asked)
         self._result: Result | None = None
         self._deadline = min(self._deadline, perf_counter() + run.seconds_left)
-        self._handed_out = {k: it for k, it in self._handed_out.items() if engine.is_pending(k)}
         self._settle()
 
     def _pending(self) -> list[Trial]:
@@ -213,18 +218,20 @@ class Search:
 
     def _tell(self, key: int, trial: Any, value: Any) -> None:
         engine, own = self._engine, self._handed_out.get(key)
-        table, number = engine.table(key)
-        if not engine.is_pending(key):
+        if not (own or engine.is_pending(key)):
             if self._repeats(("tell", key)):
                 return
-            never = table.state(number) in ("unasked", "waiting")
-            raise InputError(f"trial {key} {'was never asked' if never else 'was told already'}")
+            raise InputError(
+                f"trial {key} was {'told already' if engine.has_ended(key) else 'never asked'}"
+            )
         trial = trial if isinstance(trial, Trial) else own
-        if refusal := changed(trial, table.point(number)):
+        if trial is not own and not is_of(trial, engine.trials([key])):
+            raise InputError(f"trial {key} belongs to another search")
+        if trial and (refusal := edited(trial)):
             if trial is own:  # so that its id is taken
                 del self._handed_out[key]
-            raise InputError(f"trial {key} {refusal}")
-        seconds = perf_counter() - (own._since if own else table.since(number) or 0.0)
+            raise InputError(refusal)
+        seconds = perf_counter() - (own._since if own else engine.since(key))
         if self._turns or not engine.tell_number(key, value, seconds):
             finished = engine.finished([key], [value], seconds)
             self._store(partial(engine.run.journal, [finished], wait=True), [("tell", key)])

@@ -66,33 +66,28 @@ def own_point(point: Any, problem: Problem) -> Floats:
     return x
 
 
-def changed(trial: Trial | None, x: Floats) -> str | None:
-    """Why the value of `trial` may be that of another point than `x`."""
-    if trial and trial._digest != crc32(x.data):
-        return "belongs to another search"
-    if trial and (part := _edited(trial)):
-        return (
-            f"was edited, in {part}. If you tried the edited point, give it to add(point, value), "
-            "and tell this trial NaN; a step in the variables avoids such points. If you tried "
-            f"the point as it was asked, call tell({trial.id}, value)"
-        )
-    return None
+def is_of(trial: Trial, trials: Trials) -> bool:
+    return trial._digest == crc32(trials.x[0])
 
 
-def _edited(trial: Trial) -> str | None:
-    x, params = getattr(trial, "_given", (trial.x.tobytes(), None))  # an old pickle lacks it
-    if trial.x.tobytes() != x:
-        return "x"
-    now = trial.params or {}
+def edited(trial: Trial) -> str:
+    """A refusal, if it was changed in place: its value may be that of another point."""
+    x, params = getattr(trial, "_given", None) or (trial.x.tobytes(), None)  # of an old pickle
+    part, now = "x" * (trial.x.tobytes() != x), trial.params or {}
     for name, was in params.items() if params else ():
         if (value := now.get(name, was)) is not was and _is_another(value, was):
-            return f"params[{name!r}]"
-    return None
+            part = f"params[{name!r}]"
+    return part and (
+        f"trial {trial.id} was edited, in {part}. If you tried the edited point, give it to "
+        "add(point, value), and tell this trial NaN; a step in the variables avoids such points. "
+        f"If you tried the point as it was asked, call tell({trial.id}, value)"
+    )
 
 
 def _is_another(value: Any, was: Any) -> bool:
     """A choice that has become an object, or a number that has become text, is still the same."""
-    alike = any(isinstance(value, it) and isinstance(was, it) for it in (Real, str))
-    if alike or type(value) is type(was) or isinstance(was, np.ndarray):
+    if any(isinstance(value, it) and isinstance(was, it) for it in (float, Real, str)):
+        return bool(value != was)
+    if type(value) is type(was) or isinstance(was, np.ndarray):
         return not np.array_equal(np.asarray(value, object), np.asarray(was, object))
     return False

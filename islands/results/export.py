@@ -131,7 +131,7 @@ def _is_list(kind: pa.DataType) -> bool:
 def _width(column: pa.ChunkedArray) -> int:
     if pa.types.is_fixed_size_list(column.type):
         return column.type.list_size
-    known = column.drop_null() if pa.types.is_list(column.type) else ()
+    known = column.drop_null() if pa.types.is_list(column.type) else []
     return len(known[0]) if len(known) else 1
 
 

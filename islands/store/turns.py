@@ -84,11 +84,11 @@ class Turns:
         return None
 
     def _sizes(self) -> dict[str, int]:
-        """A file is opened for it, as NFS may else give an old size."""
-        sizes = {}
-        for part in (CHECKPOINTS, JOURNALS):
-            with suppress(OSError):
-                for name in os.listdir(self._folder / part):
-                    with (self._folder / part / name).open("rb") as file:
-                        sizes[name] = os.fstat(file.fileno()).st_size
+        """A checkpoint never changes. The others are opened, as NFS may else give an old size."""
+        sizes: dict[str, int] = {}
+        with suppress(OSError):
+            sizes = dict.fromkeys(os.listdir(f"{self._folder}/{CHECKPOINTS}"), 0)
+            for name in os.listdir(journals := f"{self._folder}/{JOURNALS}"):
+                with open(f"{journals}/{name}", "rb", buffering=0) as file:
+                    sizes[name] = os.fstat(file.fileno()).st_size
         return sizes
