@@ -12,6 +12,7 @@ from islands.problems.errors import InputError, look_up
 from islands.problems.sources import FileObject
 
 ENTRY_POINTS = "islands.algorithms"
+DESIGN = "design"  # it is found by this name, but is no optimiser to be listed
 
 
 @dataclass(frozen=True)
@@ -94,4 +95,6 @@ def find(name: str) -> AlgorithmEntry:
     """The algorithm called `name`, or the class that `file.py:Class` names."""
     if ":" in name:
         return AlgorithmEntry(FileObject(name), "a user's own")
+    if name == DESIGN:
+        return AlgorithmEntry("..design:Design", "given points, or a sample", islands=1)
     return BUILT_IN.get(name) or look_up("algorithm", name, registry())

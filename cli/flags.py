@@ -16,6 +16,21 @@ def _count_or_word(text: str) -> int | str:
         return text.strip().lower()
 
 
+Problem = Annotated[str | None, Option(metavar="NAME", help="A built-in one, or FILE.py:FUNCTION.")]
+Dim = Annotated[str | None, Option(metavar="N", help="The number of variables.")]
+Bounds = Annotated[
+    str | None, Option(metavar="LO:HI", help="Each variable's range: --bounds=-5:5.")
+]
+Vectorized = Annotated[
+    bool, Option("--vectorized", help="The function takes many points, one in each row.")
+]
+Seed = Annotated[str | None, Option(metavar="N", help="Drawn and recorded if left out.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The run's folder; under runs/ if left out.")
+]
+Force = Annotated[
+    bool, Option("--force", help="Resume or reuse although the objective has changed.")
+]
 Workers = Annotated[
     Any,
     Option(

@@ -53,6 +53,7 @@ class Algorithm(Stateful, ABC):
 
     Options: ClassVar[type[Options]] = Options
     objectives: ClassVar[Literal["one", "several", "any"]] = "one"
+    searches: ClassVar[bool] = True  # if not, exactly its points are evaluated, noisy or not
     needs_residuals = False  # then it is told `Fitted` batches
     steady_state: ClassVar[bool] = False
     """If so, `async` mode calls `propose` in place of `ask`, and tells any points in any order."""

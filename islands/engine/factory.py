@@ -46,7 +46,7 @@ class IslandFactory:
         own = points[index :: len(self.configs)]
         setup, reused = algorithm.setup, self.reused
         cache = self.caching[index] and not algorithm.needs_residuals  # none are kept
-        if setup.space.noisy:
+        if setup.space.noisy and algorithm.searches:
             algorithm = Resampling(setup, algorithm)
         elif reused or cache:
             algorithm = Cache(algorithm, reused, cache)

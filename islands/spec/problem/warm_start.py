@@ -47,6 +47,17 @@ def starting_points(x0: Any, encoding: Encoding, load: Callable[[str], Any]) -> 
     return x[np.sort(np.unique(whole_rows, return_index=True)[1])]
 
 
+def table_points(file: Path, encoding: Encoding) -> Floats:
+    """Every row of a table, in its order, and repeated if it stands twice."""
+    reader = PointReader(encoding)
+    sheet = read_sheet(file, reader.headers.matches)
+    try:
+        numbers = reader.numbers(sheet)
+    except InputError as error:
+        raise InputError(legible(f"{file}: {error}")) from None
+    return encoding.encode(numbers[~np.isnan(numbers[:, 0])])
+
+
 def run_points(result: Any) -> Any:
     """The best points of a `Result`, and then its final population."""
     import pyarrow as pa
