@@ -12,6 +12,8 @@ import islands
 from islands.cli import console
 from islands.cli.commands import (
     check,
+    evaluate,
+    explain,
     export,
     init,
     launch,
@@ -36,8 +38,10 @@ app.command()(init.init)
 app.command()(check.check)
 app.command()(launch.launch)
 app.command()(resume.resume)
+app.command()(evaluate.evaluate)
 app.command()(show.show)
 app.command()(steer.steer)
+app.command()(explain.explain)
 app.command()(report.report)
 app.command()(export.export)
 app.command()(study.study)

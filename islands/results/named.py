@@ -13,6 +13,13 @@ EARLY = 50  # evaluations that show how large a result is in the box
 _OURS = {name for table in OF_TRIALS.values() for name in table} | {"equalities"}
 
 
+def objective_names(result: Any) -> list[str]:
+    """Of a `Result`, for tables and figures."""
+    count = len(result.info["problem"]["signs"])
+    plain = [f"f{k + 1}" for k in range(count)] if count > 1 else ["value"]
+    return list(result.named.objectives) if result.named and result.named.objectives else plain
+
+
 def standings(result: Any) -> list[dict[str, Standing]]:
     """How each best point of a `Result` meets the limits."""
     named, best = result.named, result.best

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,10 @@ from islands.store.lock import FolderLock
 from islands.store.streams import snapshot
 from islands.text.words import short_name
 
+if TYPE_CHECKING:
+    from islands.results.explain.explanation import Explanation
+
+WITHIN = 0.01  # of the best value: what the ranges of `explain` may cost
 MANY_FAILURES = 0.05  # of the evaluations
 _REASONS = {
     "evals": "the budget is spent",
@@ -184,6 +188,15 @@ class Result(ScipyView):
         if point := self.info.get("unbounded_at"):
             reason += f"; an infinitely good value at {point} was set aside"
         return f"{reason}; no feasible point was found" if self.violation else reason
+
+    def explain(self, within: float = WITHIN) -> "Explanation":
+        """Its `importance`, `ranges`, `alternatives` and `quality`, from the evaluations in hand.
+
+        The ranges keep `f` `within` this part of the best. None stands where it cannot tell.
+        """
+        from islands.results.explain.explanation import Explanation
+
+        return Explanation(self, within)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -1,0 +1,1 @@
+"""Whether `explain` is right when it speaks, beside Optuna."""
