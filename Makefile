@@ -5,7 +5,7 @@ SOURCE := islands algorithms problems cli
 SLURM := slurmctld slurmd slurm-client munge gcc openmpi-bin libopenmpi-dev mpich libmpich-dev
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: run test bench scaling chaos faults fits fuzz papers quality real wide topologies slurm autoscaler solvers clean
+.PHONY: run test bench scaling chaos faults explain fits fuzz papers quality real wide topologies slurm autoscaler solvers clean
 
 run: .venv/.installed
 	$(BIN)/islands launch examples/main.toml --workers 2 $(ARGS)
@@ -20,7 +20,7 @@ test: .venv/.installed-dev
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-scaling faults fits papers quality real wide topologies: .venv/.installed-dev
+scaling faults explain fits papers quality real wide topologies: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 chaos: .venv/.installed-dev
@@ -31,7 +31,7 @@ fuzz: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
-quality real wide: .venv/.installed-model-peers
+explain quality real wide: .venv/.installed-model-peers
 faults: .venv/.installed-frameworks
 
 # These need root, as they run in network namespaces with no route out.

@@ -21,6 +21,14 @@ def describe(result: Result) -> str:
     return printable("\n".join(rows))
 
 
+def describe_running(result: Result) -> str:
+    if not result.running:
+        return ""
+    from islands.results.watching import under_way
+
+    return f"Under way, the oldest first:\n{under_way(result).text(ROWS_SHOWN)}"
+
+
 def describe_islands(result: Result) -> str:
     """Each island after its latest epoch, and how its immigrants fared."""
     history, migrations, islands = result.history, result.migrations, len(result.info["islands"])

@@ -180,6 +180,21 @@ def logarithmic_values(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def variable_axis(axes: Axes, logarithmic: bool, choices: dict[float, str]) -> None:
+    """`choices` has the label for each number that stands for one."""
+    if logarithmic:
+        logarithmic_values(axes)
+    elif 0 < len(choices) <= 12:
+        ticks = sorted(choices)
+        labels = [label(choices[tick], 12) for tick in ticks]
+        axes.set_xticks(ticks, labels, rotation=45 * (len(ticks) > 3))
+        axes.set_xlim(ticks[0] - 0.5, ticks[-1] + 0.5)
+    else:
+        low, high = axes.get_xlim()
+        long_labels = high - low < 1e-2 * max(abs(low), abs(high), 1)
+        axes.locator_params(axis="x", nbins=2 if long_labels else 5)
+
+
 def fit_scale(set_scale: Callable[..., None], axis: Axis, values: Floats) -> None:
     """Logarithmic if `values` span orders of magnitude, with a linear stretch round any zero."""
     values = values[np.isfinite(values)]

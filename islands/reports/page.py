@@ -11,6 +11,7 @@ from islands.spec.files.writing import to_toml
 from islands.text.sheets import Sheet
 
 ROWS_SHOWN = 400
+_OPEN_ROWS = 12
 
 # The policy makes a browser refuse any request and any script, whatever a label may hold.
 _HEAD = """<!doctype html>
@@ -20,6 +21,8 @@ _HEAD = """<!doctype html>
  content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
 <link rel="icon" href="data:,">
 """
+
+_RELOAD = '<meta http-equiv="refresh" content="3">\n'
 
 _STYLE = """
 :root { --ink: #1c2430; --soft: #5b6675; --line: #e1e5ea; --accent: #0072b2; }
@@ -59,6 +62,7 @@ td { overflow-wrap: break-word; max-width: 36em; }
 .n { text-align: right; font-variant-numeric: tabular-nums; }
 td.n { white-space: nowrap; }
 tbody tr:hover { background: #f3f8fb; }
+progress { width: 100%; accent-color: var(--accent); }
 details { margin-top: 10px; }
 summary { color: var(--accent); cursor: pointer; }
 pre { margin: 10px 0 0; padding: 14px; max-height: 560px; overflow: auto; background: #f5f6f8;
@@ -77,6 +81,10 @@ class Html(str):
     __slots__ = ()
 
 
+Sections = dict[str, list[Html]]
+"""By their headings."""
+
+
 def tag(name: str, *children: str, style: str = "") -> Html:
     inner = "".join(child if isinstance(child, Html) else escape(child) for child in children)
     opening = f'{name} class="{style}"' if style else name
@@ -85,6 +93,10 @@ def tag(name: str, *children: str, style: str = "") -> Html:
 
 def paragraph(text: str, style: str = "") -> Html:
     return tag("p", text, style=style) if text else Html()
+
+
+def bar(part: float) -> Html:
+    return Html(f'<progress value="{part:.3f}"></progress>')
 
 
 def facts(named: dict[str, str]) -> Html:
@@ -132,8 +144,18 @@ def table(sheet: Sheet) -> Html:
     return Html(tag("div", whole, style="table") + paragraph(note, "note"))
 
 
-def document(kind: str, title: str, sections: dict[str, list[Html]]) -> str:
-    """A whole page. A section with nothing in it is left out."""
+def listing(sheet: Sheet, summary: str, most: int = _OPEN_ROWS) -> Html:
+    """The table, if it has rows. With more than the `most`, it starts folded."""
+    if not (rows := len(sheet.rows)):
+        return Html()
+    return table(sheet) if rows <= most else folded(f"{summary} ({rows:,})", table(sheet))
+
+
+def document(kind: str, title: str, sections: Sections, reloads: bool = False) -> str:
+    """A whole page. A section with nothing in it is left out.
+
+    One that `reloads` has no links to its sections: with a # in its address, it would stop.
+    """
     links, bodies = [], []
     for heading, parts in sections.items():
         if any(parts):
@@ -142,6 +164,8 @@ def document(kind: str, title: str, sections: dict[str, list[Html]]) -> str:
             bodies.append(
                 Html(f'\n<section id="{anchor}">{tag("h2", heading)}{"".join(parts)}</section>')
             )
+    links = [] if reloads else links
     header = tag("header", paragraph(kind, "kind"), tag("h1", title), tag("nav", *links))
-    head = f"{_HEAD}{tag('title', f'{title} · {kind}')}\n<style>{_STYLE}</style></head>\n"
+    head = _HEAD + _RELOAD * reloads + tag("title", f"{title} · {kind}")
+    head += f"\n<style>{_STYLE}</style></head>\n"
     return f"{head}{tag('body', tag('main', header, *bodies))}</html>\n"

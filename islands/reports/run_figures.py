@@ -13,6 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from islands.problems.kernels import Floats
 from islands.reports import drawing, network
 from islands.reports.drawing import FAINT, INK, Picture
+from islands.results.named import objective_names
 from islands.results.traces import Trace, numbers, spaced
 from islands.store import columns
 from islands.text.words import short_name
@@ -71,7 +72,7 @@ def front(trace: Trace) -> Picture | None:
         return None
     f, islands = columns.matrix(best["f"]), numbers(best, "island").astype(np.int64)
     kinds = np.array(_kinds(trace))[islands]
-    objectives = f.shape[1]
+    objectives, names = f.shape[1], [drawing.label(it) for it in objective_names(trace.result)]
     stacked = drawing.narrow() and objectives == 3
     figure = drawing.blank(8 if stacked else 4.6 if objectives == 2 else 3.8)
     caption = "The final front; colours show which algorithm found each point."
@@ -81,13 +82,13 @@ def front(trace: Trace) -> Picture | None:
         for i in spaced(len(f), 300):
             axes.plot(scaled[i], color=drawing.colour(kinds[i]), linewidth=0.7, alpha=0.6)
         ticks = spaced(objectives, int(2 * drawing.width()))
-        axes.set_xticks(ticks, [f"f{k + 1}" for k in ticks])
+        axes.set_xticks(ticks, [names[k] for k in ticks])
         caption += " A line is a point."
     else:
         views = [(0, 1)] if objectives == 2 else [(0, 1), (0, 2), (1, 2)]
         grid = (3, 1) if stacked else (1, len(views))
         for place, (x, y) in enumerate(views, 1):
-            axes = figure.add_subplot(*grid, place, xlabel=f"f{x + 1}", ylabel=f"f{y + 1}")
+            axes = figure.add_subplot(*grid, place, xlabel=names[x], ylabel=names[y])
             for kind in np.unique(kinds):
                 axes.scatter(
                     f[kinds == kind, x], f[kinds == kind, y], s=22, color=drawing.colour(kind),

@@ -11,6 +11,7 @@ from islands.problems.kernels import Floats
 from islands.problems.user.calling.further import RESIDUALS
 from islands.reports import drawing
 from islands.reports.drawing import FAINT, INK, Picture
+from islands.results.named import objective_names
 from islands.results.result import Result
 from islands.results.traces import Trace, numbers, spaced
 from islands.store import columns
@@ -20,6 +21,7 @@ from islands.text.words import by_coordinate, spelt_out
 _PANELS = 12
 _POINTS = 3000  # with a value, and as many without
 _CORRELATED = 12  # variables in the table of correlations
+_GAP, _FEWEST = 4, 10  # outliers widen the range so many times, among at least so many values
 _STRIP = 0.1  # of a panel's height, for the failed points
 
 
@@ -44,7 +46,13 @@ def variables(trace: Trace) -> Picture | None:
     points = [name for name in ("x", "params") if name in valued.column_names]
     drawn = pa.concat_tables(table.select(points) for table in (valued, lost, reused))
     shown = list(_variables(result, drawn, _PANELS // objectives))
-    values = np.concatenate([columns.matrix(table["f"]) for table in (valued, reused)])
+    places, values = (
+        np.concatenate([columns.matrix(table[name]) for table in (valued, reused)])
+        for name in ("x", "f")
+    )
+    ends = np.array([_usual(it, places) for it in values.T[:objectives]]).T
+    ends = np.vstack([ends[:, :objectives], columns.matrix(result.best["f"])[:, :objectives]])
+    lows, highs = np.minimum(ends[0], ends[2:].min(0, initial=np.inf)), ends[1:].max(0)
     views = [(j, k) for j in range(len(shown)) for k in range(objectives)]
     figure, panels = drawing.panels([shown[j].name for j, _ in views], 2.7, 0.4)
     feasible = numbers(valued, "violation") == 0
@@ -64,14 +72,21 @@ def variables(trace: Trace) -> Picture | None:
     ]
     key: dict[str, Any] = {}
     for axes, (j, k) in zip(panels, views, strict=True):
-        axes.set_ylabel("value" if len(trace.signs) == 1 else f"f{k + 1}")
-        drawing.fit_scale(axes.set_yscale, axes.yaxis, values[:, k])
+        axes.set_ylabel(drawing.label(objective_names(result)[k], 24))
+        inside = values[:, k].clip(lows[k], highs[k])
+        drawing.fit_scale(axes.set_yscale, axes.yaxis, inside)
+        for marker, beyond in (("^", values[:, k] > inside), ("v", values[:, k] < inside)):
+            if beyond.any():
+                key["off the scale"] = axes.scatter(
+                    places[beyond, j], inside[beyond], s=24, color=drawing.colour(4), marker=marker
+                )
         for name, table, style in (group for group in groups if len(group[1])):
             x, f = columns.matrix(table["x"])[:, j], columns.matrix(table["f"])[:, k]
+            f = np.where((lows[k] <= f) & (f <= highs[k]), f, np.nan)
             key[name] = axes.scatter(x, f, linewidths=0, rasterized=len(x) > 100, **style)
         if len(lost):
             key["failed"] = _failed_strip(axes, columns.matrix(lost["x"])[:, j])
-        _variable_axis(axes, shown[j])
+        drawing.variable_axis(axes, shown[j].logarithmic, shown[j].choices)
     drawing.legend(figure, [(marks, name) for name, marks in key.items()])
     caption = (
         "The value against each variable, whatever the others were. Good points in a narrow band "
@@ -170,18 +185,22 @@ def _is_label(value: Any) -> bool:
     return isinstance(value, str | bool)
 
 
-def _variable_axis(axes: Axes, variable: _Variable) -> None:
-    if variable.logarithmic:
-        drawing.logarithmic_values(axes)
-    elif 0 < len(variable.choices) <= 12:
-        ticks = sorted(variable.choices)
-        labels = [drawing.label(variable.choices[tick], 12) for tick in ticks]
-        axes.set_xticks(ticks, labels, rotation=45 * (len(ticks) > 3))
-        axes.set_xlim(ticks[0] - 0.5, ticks[-1] + 0.5)
-    else:
-        low, high = axes.get_xlim()
-        long_labels = high - low < 1e-2 * max(abs(low), abs(high), 1)
-        axes.locator_params(axis="x", nbins=2 if long_labels else 5)
+def _usual(values: Floats, x: Floats) -> tuple[float, float]:
+    """The range of the values without outliers, which lie far beyond all the others.
+
+    The others must span the box: near the optimum, a search leaves such gaps too.
+    """
+    order = np.argsort(values)
+    order = order[np.isfinite(values[order])]
+    for _ in range(2 * (len(order) >= _FEWEST)):  # at the top, and then at the bottom
+        sizes = np.abs(values[order] - values[order[0]])
+        for kept in np.flatnonzero(sizes[1:] > _GAP * sizes[:-1]) + 1:
+            spans = (np.ptp(x[order[:kept]], axis=0) >= np.ptp(x, axis=0) / 2).all()
+            if 3 * kept >= 2 * len(order) and sizes[kept - 1] and spans:
+                order = order[:kept]
+                break
+        order = order[::-1]
+    return values[order].min(initial=np.inf), values[order].max(initial=-np.inf)
 
 
 def _failed_strip(axes: Axes, x: Floats) -> Any:

@@ -1,43 +1,55 @@
 """The report of one run."""
 
-from collections import Counter
+import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from islands.reports import page, run_findings
+from islands.reports import page, run_answer, run_findings
 from islands.reports.drawing import Picture, embedded
-from islands.reports.page import Html
-from islands.results.overview import uncertainty
+from islands.reports.page import Html, Sections
+from islands.results import failures
+from islands.results.named import objective_names
 from islands.results.result import Result
 from islands.results.traces import Trace
+from islands.results.watching import Snapshot
 from islands.store import columns
 from islands.store.layout import KEPT, outputs_by_name
 from islands.text.sheets import Column, Sheet, column, text_column
 from islands.text.words import count, counted, number, percent, short_name, spelt_out
 
-_OPEN_ROWS = 12  # a longer table starts folded
-
 
 def render(trace: Trace, sheets: dict[str, Sheet], pictures: dict[str, Picture]) -> str:
-    result = trace.result
+    return whole(Snapshot(trace.result), analysis(trace, sheets, pictures))
 
-    def table(name: str, summary: str, most: int = _OPEN_ROWS) -> Html:
-        rows = len(sheets[name].rows)
-        if not rows:
-            return Html()
-        shown = page.table(sheets[name])
-        return shown if rows <= most else page.folded(f"{summary} ({rows:,})", shown)
 
-    sections = {
-        "Answer": [
-            *_answer(result),
-            table("best", "The best point's variables"),
-            table("constraints", "Its constraints", 30),
-            table("outputs", "Its further outputs"),
-        ],
+def whole(snapshot: Snapshot, analysed: Sections, reloads: bool = False) -> str:
+    """The page, with an `analysis` that may be older than the `snapshot`."""
+    result = snapshot.result
+    answer, failed = {"Answer": run_answer.section(result)}, {"Failures": _failures(snapshot)}
+    note = page.paragraph("With every default filled in. " + page.versions(result.info), "note")
+    if snapshot.ended:
+        sections = answer | analysed | failed
+    else:
+        sections = {"Now": _now(snapshot)} | answer | failed | analysed
+    sections["Spec"] = [note, page.spec(result.spec)]
+    return page.without_folders(page.document("Run", result.title, sections, reloads), result.spec)
+
+
+def analysis(trace: Trace, sheets: dict[str, Sheet], pictures: dict[str, Picture]) -> Sections:
+    """The sections that are slow to make."""
+
+    def table(name: str, *folding: Any) -> Html:
+        return page.listing(sheets[name], *folding)
+
+    matters, alternatives = _explained(trace)
+    drawn = embedded("importance", pictures), embedded("slices", pictures)
+    return {
+        "Limits": [embedded("margins", pictures)],
         "Fit": [table("correlations", "Correlations"), embedded("residuals", pictures)],
+        "What matters": [*matters, *drawn],
+        "Alternatives": alternatives,
         "Variables": [embedded("variables", pictures)],
         "Convergence": [embedded("convergence", pictures)],
         "Wall clock": [embedded("wall-clock", pictures)],
@@ -53,108 +65,61 @@ def render(trace: Trace, sheets: dict[str, Sheet], pictures: dict[str, Picture])
         ],
         "Budget shares": [embedded("shares", pictures)],
         "Diversity": [embedded("diversity", pictures)],
-        "Failures": [
-            page.paragraph(_failures(result)),
-            table("failures", "Reasons"),
-            *_last_words(result, sheets["failures"]),
-        ],
-        "Spec": [
-            page.paragraph("With every default filled in. " + page.versions(result.info), "note"),
-            page.spec(result.spec),
-        ],
     }
-    text = page.document("Run", short_name(result.info["problem"]["name"]), sections)
-    return page.without_folders(text, result.spec)
 
 
 def tables(trace: Trace) -> dict[str, Sheet]:
-    return {
-        "best": run_findings.best(trace.result),
-        "outputs": run_findings.outputs(trace.result),
+    return run_answer.tables(trace.result) | {
         "correlations": run_findings.correlations(trace.result),
-        "constraints": _constraints(trace.result),
         "front": _front(trace.result),
         "islands": _islands(trace),
         "improvements": _improvements(trace),
         "edges": _edges(trace),
-        "failures": _reasons(trace.result),
+        "failures": failures.by_reason(trace.result),
     }
 
 
-def _answer(result: Result) -> list[Html]:
-    problem, migration = result.info["problem"], result.spec["migration"]
-    if result.f is None:
-        lead = "No point has a value."
-    elif problem["objectives"] > 1:
-        lead = f"A front of {counted(len(result.f), 'point')} in {problem['objectives']} objectives"
-    else:
-        lead = f"{'Greatest' if problem['signs'][0] < 0 else 'Least'} value found: {result.f:.10g}"
-        lead += uncertainty(result)
-    warnings = []
-    if result.violation:
-        warnings.append(f"Infeasible: the constraints are violated by {number(result.violation)}.")
-    if result.status != "done":
-        warnings.append(f"This run is not complete: {result.message}.")
-    if bound := [name for name, remark in result.remarks.items() if remark.endswith("bound")]:
-        names = ", ".join(bound[:10]) + ", …" * (len(bound) > 10)
-        warnings.append(f"On a bound: {names}. If the range may be wider, that may do better.")
-    mix = Counter(map(short_name, result.info["islands"]))
-    facts = {
-        "evaluations": count(result.evals),
-        "variables": count(problem["dim"]),
-        "islands": " + ".join(f"{amount} {name}" for name, amount in mix.items()),
-        "topology": short_name(migration["topology"]),
-        "epochs": count(result.nit),
-        "search time": f"{number(result.search_seconds)} s",
-        "seed": str(result.seed),
-    }
-    if "reused" in result.info:
-        facts["reused values"] = count(result.info["reused"])
-    if result.workers and result.busy is not None:
-        facts["workers"] = f"{result.workers:,}, {percent(result.busy)} busy"
-    story = f"The run stopped because {result.message}." if result.status == "done" else ""
-    if result.feasible and "constraints" in result.best.column_names:
-        subject = "The answer" if problem["objectives"] == 1 else "Each point"
-        story = f"{subject} is feasible: it meets every constraint. {story}"
-    if problem.get("minimum") is not None and isinstance(result.f, float):
-        story += f" The known optimum is {problem['minimum']:.10g}."
+def _now(snapshot: Snapshot) -> list[Html]:
+    taken = time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(snapshot.taken))
+    running = len(snapshot.running.rows)
     return [
-        page.paragraph(lead, "lead"),
-        *(page.paragraph(warning, "warning") for warning in warnings),
-        page.paragraph(story),
-        page.facts(facts),
+        page.paragraph(snapshot.budget, "lead"),
+        page.bar(snapshot.part),
+        page.paragraph(f"As of {taken}.", "note"),
+        page.paragraph(f"Under way: {counted(running, 'evaluation')}." if running else ""),
+        page.table(snapshot.running) if running else Html(),
+        page.table(snapshot.islands),
     ]
 
 
-def _failures(result: Result) -> str:
+def _explained(trace: Trace) -> tuple[list[Html], list[Html]]:
+    matters, alternatives = [], []
+    for name, findings in trace.findings.items():
+        several = len(trace.signs) > 1
+        heading = page.tag("h3", f"{name}, at its end of the front") if several else Html()
+        matters += [heading, page.listing(findings.variables(), "The variables", 20)]
+        for remark in findings.remarks():
+            command = remark.startswith(" ")
+            matters.append(page.code(remark.strip()) if command else page.paragraph(remark, "note"))
+        if findings.alternatives:
+            alternatives += [heading, page.table(findings.side_by_side())]
+    return matters, alternatives
+
+
+def _failures(snapshot: Snapshot) -> list[Html]:
+    return [
+        page.paragraph(_failed(snapshot.result)),
+        page.listing(snapshot.reasons, "Reasons"),
+        page.listing(snapshot.nodes, "Nodes"),
+        *_last_words(snapshot.result, snapshot.reasons),
+    ]
+
+
+def _failed(result: Result) -> str:
     retried = f" {counted(result.retries, 'evaluation')} had another try." if result.retries else ""
     if not result.failures:
         return f"No evaluation failed.{retried}"
     return f"{result.failures:,} of {counted(result.evals, 'evaluation')} failed.{retried}"
-
-
-def _constraints(result: Result) -> Sheet:
-    """Of the best point; for a front, each one's worst value."""
-    if "constraints" not in result.best.column_names or not len(result.best):
-        return Sheet("Constraints", "", [], [])
-    problem, values = result.info["problem"], columns.matrix(result.best["constraints"])
-    several = problem["objectives"] > 1
-    note = "Each value is the worst in the front. " * several
-    shown = [column("constraint", "constraint", str), column("value", "value", spelt_out)]
-    rows = [{"constraint": k, "value": it} for k, it in enumerate(values.max(0).tolist(), 1)]
-    if "inequalities" not in problem:  # format 1 does not say which are equalities
-        note += "Inequalities come first, and are met at 0 or below."
-        return Sheet("Constraints", note, shown, rows)
-    tolerance = problem["tolerance"]
-    for row, taken in zip(rows, values.T.tolist(), strict=True):
-        if row["constraint"] <= problem["inequalities"]:
-            row |= {"limit": "≤ 0", "met": row["value"] <= 0}
-        else:
-            worst = max(taken, key=abs)
-            row |= {"value": worst, "limit": f"0 ± {tolerance:g}", "met": abs(worst) <= tolerance}
-    shown.append(text_column("limit", "limit"))
-    shown.append(Column("met", lambda row: "yes" if row["met"] else "NO", numeric=False))
-    return Sheet("Constraints", note, shown, rows)
 
 
 def _front(result: Result) -> Sheet:
@@ -163,7 +128,7 @@ def _front(result: Result) -> Sheet:
         islands, stored = result.best["island"].to_pylist(), "outputs" in result.best.column_names
         further = outputs_by_name(result.best["outputs"]) if stored else {}
         for i, f in enumerate(columns.matrix(result.best["f"]).tolist()):
-            row = {f"f{k}": value for k, value in enumerate(f, 1)} | {"found by": islands[i]}
+            row = dict(zip(objective_names(result), f, strict=True)) | {"found by": islands[i]}
             named = _variables(result.params and result.params[i], result.x[i])
             row |= {name + "_" * (name in row): it for name, it in named.items()}
             rows.append(row | {name + "_" * (name in row): it[i] for name, it in further.items()})
@@ -224,36 +189,15 @@ def _edges(trace: Trace) -> Sheet:
     return Sheet("Migrants by edge", "", [*(column(key, key, count) for key in keys), share], rows)
 
 
-def _reasons(result: Result) -> Sheet:
-    failures = result.table("failures")
-    kinds = list(zip(failures["status"].to_pylist(), failures["reason"].to_pylist(), strict=True))
-    first = {kind: row for row, kind in reversed(list(enumerate(kinds)))}
-    points = failures["params" if "params" in failures.column_names else "x"]
-    rows = [
-        {"count": amount, "status": status, "reason": reason}
-        | {"example": spelt_out(points[first[status, reason]].as_py(), 4)}
-        for (status, reason), amount in Counter(kinds).most_common(50)
-    ]
-    shown = [column("count", "count", count), text_column("status", "status")]
-    shown += [Column("reason", lambda row: row["reason"][:400], numeric=False)]
-    shown += [text_column("first at", "example")]
-    if "id" in failures.column_names:
-        for row in rows:
-            row["id"] = failures["id"][first[row["status"], row["reason"]]].as_py()
-        shown.append(column("id", "id", str))
-    return Sheet("Failures", "The commonest reasons. failures.arrow holds each point.", shown, rows)
-
-
 def _last_words(result: Result, reasons: Sheet) -> Iterator[Html]:
     """What the first failure of each of the commonest reasons printed, and where its folder is."""
-    failures = result.table("failures")
-    ids = failures["id"].to_pylist() if "id" in failures.column_names else []
+    table = result.table("failures") if reasons.rows else result.best
     for name in (row["id"] for row in reasons.rows[:5] if row.get("id") is not None):
-        parts, row = [], ids.index(name)
+        parts, row = [], table["id"].index(name).as_py()
         if result.out and (result.out / KEPT / "failed" / str(name)).is_dir():
             parts.append(page.paragraph(f"Its folder is {KEPT}/failed/{name}, in the run's."))
         for stream in ("stdout", "stderr"):
-            if text := failures[stream][row].as_py():
+            if text := table[stream][row].as_py():
                 parts += [page.paragraph(f"The end of its {stream}:", "note"), page.code(text)]
         if parts:
             yield page.folded(f"Failure {name}", *parts)

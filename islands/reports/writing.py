@@ -51,7 +51,7 @@ def figures(source: Source) -> "dict[str, Figure]":
 
     opened = _opened(source)
     subject = opened if isinstance(opened, Study) else Trace(opened)
-    return Figures({name: it.figure for name, it in _pictures(subject, for_page=False).items()})
+    return Figures({name: it.figure for name, it in pictures_of(subject, for_page=False).items()})
 
 
 def write(
@@ -61,31 +61,37 @@ def write(
     tables: str | Sequence[str],
 ) -> list[Path]:
     """As `report`, but returns every file, the page first."""
-    figure_formats = _formats("figure format", figures, FIGURE_FORMATS)
-    table_formats = _formats("table format", tables, TABLE_FORMATS)
+    figure_formats, table_formats = formats(figures, tables)
     opened = _opened(source)
-    path = _page_path(opened, out)
+    path = page_path(opened, out)
 
     from islands.reports import drawing, run_page, study_page
 
     if isinstance(opened, Study):
-        pictures = _pictures(opened)
+        pictures = pictures_of(opened)
         page = study_page.render(opened, pictures)
         sheets = _study_sheets(opened) if table_formats else {}
     else:
         trace = Trace(opened)
-        pictures, sheets = _pictures(trace), run_page.tables(trace)
+        pictures, sheets = pictures_of(trace), run_page.tables(trace)
         page = run_page.render(trace, sheets, pictures)
-    written = [_save(path, page)]
+    written = [save(path, page)]
     for name, picture in pictures.items():
         for kind in figure_formats:
             file = path.parent / "figures" / f"{name}.{kind}"
-            written.append(_save(file, drawing.rendered(picture.figure, kind)))
+            written.append(save(file, drawing.rendered(picture.figure, kind)))
     for name, sheet in sheets.items():
         for kind in table_formats if sheet.rows else ():
             file = path.parent / "tables" / f"{name}.{kind}"
-            written.append(_save(file, TABLE_FORMATS[kind](sheet)))
+            written.append(save(file, TABLE_FORMATS[kind](sheet)))
     return written
+
+
+def formats(figures: str | Sequence[str], tables: str | Sequence[str]) -> list[list[str]]:
+    return [
+        _formats("figure format", figures, FIGURE_FORMATS),
+        _formats("table format", tables, TABLE_FORMATS),
+    ]
 
 
 def _opened(source: Source) -> Result | Study:
@@ -96,12 +102,13 @@ def _opened(source: Source) -> Result | Study:
     return load_study(Path(source)) if holds_study(Path(source)) else load(source)
 
 
-def _pictures(subject: Study | Trace, for_page: bool = True) -> "dict[str, Picture]":
-    from islands.reports import drawing, run_figures, run_findings, study_figures
+def pictures_of(subject: Study | Trace, for_page: bool = True) -> "dict[str, Picture]":
+    from islands.reports import drawing, run_explanation, run_figures, run_findings, study_figures
 
-    makers: Iterable[Callable[[Any], Picture | None]] = run_figures.FIGURES + run_findings.FIGURES
+    makers: list[Callable[[Any], Picture | None]]
+    makers = [*run_figures.FIGURES, *run_findings.FIGURES, *run_explanation.FIGURES]
     if isinstance(subject, Study):
-        makers = study_figures.FIGURES if subject.comparable else ()
+        makers = [*study_figures.FIGURES] if subject.comparable else []
     pictures = {}
     for make in makers:
         with drawing.style():
@@ -121,7 +128,7 @@ def _study_sheets(study: Study) -> dict[str, Sheet]:
     return {"runs": Sheet.of("Runs", study.runs.to_pylist())} | sheets
 
 
-def _page_path(opened: Result | Study, out: str | os.PathLike[str] | None) -> Path:
+def page_path(opened: Result | Study, out: str | os.PathLike[str] | None) -> Path:
     if out is None:
         if opened.out is None:
             raise InputError('it was not stored in a folder, so name the file: out="report.html"')
@@ -143,7 +150,7 @@ def _formats(kind: str, given: str | Sequence[str], known: Iterable[str]) -> lis
     return list(dict.fromkeys(names))
 
 
-def _save(path: Path, content: str | bytes) -> Path:
+def save(path: Path, content: str | bytes) -> Path:
     make_folder(path.parent)
     write_atomically(
         path, content.encode(errors="replace") if isinstance(content, str) else content

@@ -1,13 +1,19 @@
 """A run's long tables as arrays: how its best improved, who did that, and where migrants went."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from islands.problems.kernels import Floats, Ints
-from islands.results.result import Result
+from islands.results.named import objective_names
+from islands.results.result import WITHIN, Result
+
+if TYPE_CHECKING:
+    from islands.results.explain.explanation import Findings
+
+_EXPLAINED = 3  # objectives
 
 
 class Improvements(NamedTuple):
@@ -103,6 +109,16 @@ class Trace:
         last = max(self.length - 1, int(epochs.max(initial=0)))  # the very last may be unfinished
         starts = np.searchsorted(epochs, np.arange(2, last + 1))
         return np.split(np.column_stack(ends), starts) if last else []
+
+    @cached_property
+    def findings(self) -> "dict[str, Findings]":
+        """Of `explain`, for the first objectives by name, if the evaluations were kept."""
+        if self.result.f is None or "evaluations" not in self.result.tables:
+            return {}
+        from islands.results.explain.explanation import Findings
+
+        names = objective_names(self.result)[:_EXPLAINED]
+        return {name: Findings(self.result, k, WITHIN) for k, name in enumerate(names)}
 
     @cached_property
     def _rows(self) -> Ints:

@@ -1,6 +1,7 @@
 import csv
 import html
 import io
+import itertools
 import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -9,6 +10,8 @@ import pytest
 
 import islands
 from islands import InputError
+from islands.reports import drawing, run_explanation, run_findings
+from islands.results.traces import Trace
 from islands.text.sheets import Sheet
 from islands.text.words import number
 from tests.support import report_text
@@ -59,10 +62,10 @@ def test_a_runs_report_gives_the_answer_first_and_keeps_text_as_text(tmp_path):
     page = Page(islands.report(result, tables="csv"))
     assert "minutes of search" in page.labels
     assert page.sections == [
-        "answer", "variables", "convergence", "wall-clock", "migration", "islands", "diversity",
-        "failures", "spec",
+        "answer", "what-matters", "variables", "convergence", "wall-clock", "migration", "islands",
+        "diversity", "failures", "spec",
     ]  # fmt: skip
-    assert page.stands_alone() and page.tags.count("svg") == 2 * 5
+    assert page.stands_alone() and page.tags.count("svg") == 2 * 7
     assert f"Greatest value found: {result.f:.10g}" in page.texts and AWKWARD in page.texts
     assert f"{result.failures} of 300 evaluations failed." in page.texts
     with (tmp_path / "tables/best.csv").open() as file:
@@ -181,3 +184,34 @@ def test_recorded_evaluations_show_each_variable_and_where_points_failed(tmp_pat
     assert sorted(rate.lines[0].get_xdata()) == failed and rate.get_xscale() == "log"
     assert len(rate.collections[0].get_offsets()) == 300 - len(failed)
     assert html.escape(AWKWARD) in report_text(result)
+
+
+def test_outliers_stand_at_the_edge_and_leave_the_scale_to_the_others():
+    calls = itertools.count()
+
+    def loss(x):
+        return 1e9 if next(calls) in (5, 20, 40) else 10 + x[0]
+
+    result = islands.minimize(loss, [(0, 1)], algorithm="design", evals=60, seed=1, workers=0)
+    with drawing.style():
+        (axes,) = run_findings.variables(Trace(result)).figure.axes
+    assert axes.get_ylim() == pytest.approx((10, 11), abs=0.2)
+    assert len(axes.collections[0].get_offsets()) == 3
+
+
+def test_limits_go_by_their_names_and_slices_follow_the_function():
+    def beam(x):
+        return {"mass": 10 + x[0] + x[1] ** 2, "stress": 1 / x[0]}
+
+    result = islands.minimize(
+        beam, [(1, 5), (-1, 1)], objectives="mass", limits={"stress": {"max": 0.5}},
+        algorithm="design", evals=60, x0=[2.5, 0], seed=1, workers=0,
+    )  # fmt: skip
+    text, trace = report_text(result), Trace(result)
+    assert "Least mass found" in text and "<td>stress</td>" in text and "≤ 0" not in text
+    with drawing.style():
+        (limit,) = run_explanation.margins(trace).figure.axes
+        first = run_explanation.slices(trace).figure.axes[0]
+    assert limit.get_title("left") == f"stress: margin {0.5 - 1 / result.x[0]:.3g}"
+    x, mass = first.lines[0].get_data()
+    assert mass == pytest.approx(10 + x + result.x[1] ** 2, abs=0.01)
