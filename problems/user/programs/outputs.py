@@ -16,8 +16,9 @@ import numpy as np
 
 from islands.problems.user.calling.model import PointFailed
 from islands.problems.user.programs.numbers import Unreadable, captured, numbers_in
+from islands.problems.user.programs.tables.bulk import Bytes
 from islands.problems.user.programs.tables.finding import column
-from islands.problems.user.programs.tables.lines import Bytes, line_at
+from islands.problems.user.programs.tables.lines import line_at
 
 WINDOW = 2**25  # bytes that are searched at once; a match may reach as far again into the next
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}

@@ -6,19 +6,18 @@ from array import array
 from contextlib import suppress
 
 from islands.problems.user.programs.numbers import Unreadable, number
+from islands.problems.user.programs.tables.bulk import Bytes
 from islands.problems.user.programs.tables.extent import Table
 from islands.problems.user.programs.tables.headers import is_header
 from islands.problems.user.programs.tables.lines import (
     DECIMAL_COMMA,
     SPACES,
-    Bytes,
-    bulk_cells,
 )
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or thousands
 _TOUCHING = re.compile(  # but for a date or an address
     r"(?!\d\d?\.\d\d?\.\d{2,4}$|\d{4}\.\d\d\.\d\d$|(?:\d{1,3}\.){3}\d{1,3}$)"
-    r"[-+]?\d*+\.\d++(?:[eEdD][-+]\d++)?\.\d.*|.*[a-z]-\d++\.\d++"
+    r"[-+]?\d*+\.\d++(?:[eEdD][-+]\d++)?\.\d.*|.*\w-\d++\.\d.*"
 )
 _NOT_PARTED = re.compile(rf"(?:[^,\s]++ ++)*+{DECIMAL_COMMA.pattern}(?: ++[^,\s]++)*+")
 
@@ -35,7 +34,7 @@ def values_of(table: Table, data: Bytes) -> "array[float]":
         cell = row.cells[position] if position < len(row.cells) else ""
         found.append(math.nan if row.is_stars else _value(title, cell, row.number, decimal))
         place = row.number + 1
-        for piece in bulk_cells(data, row, position):
+        for piece in row.bulk.column(data, position):
             found += _bulk(title, piece, place, decimal)
             place += len(piece)
     return found

@@ -9,7 +9,7 @@ from itertools import pairwise, takewhile
 
 from islands.problems.user.programs.numbers import number
 from islands.problems.user.programs.tables.headers import is_header
-from islands.problems.user.programs.tables.lines import MISSING, SPACES, WORD, Line
+from islands.problems.user.programs.tables.lines import MISSING, NUMBER, SPACES, WORD, Line
 from islands.problems.user.programs.tables.rows import RowShape
 
 HEADING = 50  # lines between a header and its first row, at most
@@ -31,13 +31,24 @@ class Table:
         self.above = lines[: self._grow_up(lines, seed)]
         self.heading = self._checked_heading()
         self.below = lines[self._grow_down(lines, seed) :]
+        self._refuse_neighbours(lines)
         last, others = self.rows[-1], self.rows[:-1]
         if others and _SUMMARY.fullmatch(last.cells[0]) and all(it.has_number(0) for it in others):
             self.rows.pop()
 
     def resembles(self, line: Line) -> bool:
         """Could this line, wherever it stands, be one of its rows?"""
-        return line.has_number(self.shape.position) and self.shape.is_like(line, self.rows[-1])
+        numbered = line.fits(self._model) and line.kinds[0] == self._model.kinds[0] == NUMBER
+        alike = numbered or self.shape.is_like(line, self.rows[-1])
+        return line.has_number(self.shape.position) and alike
+
+    def _refuse_neighbours(self, lines: list[Line]) -> None:
+        rows = set(self.rows)
+        for above, below in pairwise(lines):
+            if (above in rows) != (below in rows) and not below.spaced:
+                other = below if above in rows else above
+                if self.shape.may_be_row(other):
+                    raise self.shape.doubt(other)
 
     def _add(self, row: Line) -> None:
         self.rows.append(row)
@@ -163,7 +174,8 @@ class Table:
                 return True
             if is_header(line, self._model) and (line.spaced or names.intersection(line.cells)):
                 return True
-            if line.spaced and (self._titled or not (line.comment or line.is_data) or told):
+            rowlike = line.comment or line.is_data or self.shape.is_aligned(line)
+            if line.spaced and (self._titled or not rowlike or told):
                 return True
             short = self.shape.is_short(line) and (amid or not _CLOSING.search(line.text))
             if told and (line.kinds[0] != self._model.kinds[0] or self.shape.is_log):
@@ -187,12 +199,9 @@ class Table:
     def _counts(self, line: Line, below: list[Line]) -> bool:
         """Does it say how many rows follow?"""
         rows = [*takewhile(self.shape.is_row, (it for it in below if not it.comment))]
-        bulky = any(start < end for start, end in (row.bulk for row in rows))
-        whole = all(cell.isdigit() for cell in line.cells)
-        return whole and any(
-            len(it) < 19 and (int(it) > len(rows) if bulky else int(it) == len(rows))
-            for it in line.cells
-        )
+        count = sum(1 + row.bulk.rows for row in rows)
+        whole = all(cell.isdecimal() for cell in line.cells)
+        return whole and any(len(it) < 19 and int(it) == count for it in line.cells)
 
     def _overflowed(self, line: Line, row: Line, between: bool = False) -> bool:
         """Is this line of asterisks a row, rather than a banner?"""

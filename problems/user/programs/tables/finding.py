@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise, takewhile
 
 from islands.problems.user.programs.numbers import Unreadable
+from islands.problems.user.programs.tables.bulk import Bytes
 from islands.problems.user.programs.tables.cells import values_of
 from islands.problems.user.programs.tables.extent import HEADING, Table, words
 from islands.problems.user.programs.tables.headers import is_header, position_in
@@ -14,7 +15,6 @@ from islands.problems.user.programs.tables.lines import (
     NUMBER,
     SPACES,
     WORD,
-    Bytes,
     Line,
     line_at,
     lines_of,
@@ -43,7 +43,7 @@ def _only(lines: list[Line], position: int) -> Table:
         raise _no_numbers(lines, position)
     sizes: Counter[tuple[str, str]] = Counter()
     for line in found:
-        sizes[line.family, line.kinds] += 1 + line.bulk[1] - line.bulk[0]
+        sizes[line.family, line.kinds] += 1 + line.bulk.rows
 
     def rank(line: Line) -> tuple[bool, int, int]:
         size = sizes[line.family, line.kinds]

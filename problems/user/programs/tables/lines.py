@@ -1,15 +1,12 @@
 """The lines of a program's output, cut into cells. A line keeps the delimiter of the one above."""
 
 import csv
-import mmap
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from islands.problems.user.programs.numbers import Unreadable, number
-
-Bytes = bytes | mmap.mmap
+from islands.problems.user.programs.tables.bulk import CHUNK, NO_BULK, Bulk, Bytes
 
 SPACES = " "
 NUMBER, WORD, MISSING = "n", "w", "-"  # the kinds of cell
@@ -27,9 +24,7 @@ _NUMERALS = re.compile(r"[-+.,()\seEdD\d*]*")
 _DIGITS = re.compile(r"[-+(]?\.?\d[-+\d.,'’\seEdD)]*")  # meant as a number, if none that we read
 _SEVERAL = re.compile(r"[-+.,\deEdD]++(?:[\s;|]++[-+.,\deEdD]++)++")
 _QUOTED = re.compile(r'"[^"]*"')
-_PLAIN = rb"[-+]?+\.?+\d[\d.%b]*+(?:[eEdD][-+]?+\d++)?+"
 _STREAK = 16  # rows alike, after which the rest are taken in bulk
-_CHUNK = 2**20
 
 
 @dataclass(eq=False)
@@ -40,7 +35,7 @@ class Line:
     cells: list[str]
     comment: bool = False
     spaced: bool = False  # is there an empty line above it?
-    bulk: tuple[int, int] = (0, 0)  # the bytes of the further rows like it, which follow at once
+    bulk: Bulk = NO_BULK  # the further rows like it, which follow at once
 
     @cached_property
     def kinds(self) -> str:
@@ -102,28 +97,18 @@ def lines_of(data: Bytes, start: int = 0) -> list[Line]:
             lines.append(line)
             streak = streak + 1 if above and line.has_numbers and line.fits(above) else 0
             above = above if line.comment and above and not above.comment else line
-            if streak >= _STREAK and (rows := _rows_like(line)):
-                while (match := rows.match(data, start, start + _CHUNK)) and match.end() > start:
-                    start, place = match.end(), place + match[0].count(b"\n")
-                line.bulk = (end, start)
+            if streak >= _STREAK:
+                numeric = [kind == NUMBER for kind in line.kinds]
+                line.bulk = Bulk.after(data, end, line.text, line.delimiter, line.cells, numeric)
+                start, place = end + line.bulk.size, place + line.bulk.rows
             if len(lines) > MOST_LINES:
                 raise Unreadable(f"has over {MOST_LINES:,} lines that are no plain rows; use after")
     return lines
 
 
 def line_at(data: Bytes, offset: int) -> int:
-    starts = range(0, offset, _CHUNK)
-    return 1 + sum(data[it : min(it + _CHUNK, offset)].count(b"\n") for it in starts)
-
-
-def bulk_cells(data: Bytes, line: Line, position: int) -> Iterator[list[bytes]]:
-    """One column of the rows in `line.bulk`, in pieces."""
-    (start, end), mark = line.bulk, line.delimiter.encode()
-    while start < end:
-        stop = data.find(b"\n", min(start + _CHUNK, end - 1)) + 1
-        piece, start = data[start : stop - 1], stop
-        cells = piece.split() if mark == b" " else piece.replace(b"\n", mark).split(mark)
-        yield cells[position :: len(line.cells)]
+    starts = range(0, offset, CHUNK)
+    return 1 + sum(data[it : min(it + CHUNK, offset)].count(b"\n") for it in starts)
 
 
 def cut(place: int, text: str, above: Line | None = None) -> Line:
@@ -162,7 +147,7 @@ def _settled(ways: list[Line], above: Line | None) -> Line:
     if tabs and tabs.filled == 1 and not tabs.cells[1:-1] and len(ways) > 2:
         ways.remove(tabs)  # a tab at the end of a line with another delimiter
     whole = [it for it in ways[:-1] if not any(map(_is_several, it.cells))]
-    decimals = ways[0].delimiter == "," and _count_decimal_commas(ways[-1]) > 1
+    decimals = ways[0].delimiter == "," and decimal_commas(ways[-1]) > 1
     if decimals or (not whole and ways[0].delimiter not in ";|"):
         whole = ways[-1:]
     own = (whole or ways)[0]
@@ -182,12 +167,12 @@ def _settled(ways: list[Line], above: Line | None) -> Line:
 def _may_follow(way: Line, own: Line, above: Line) -> bool:
     """May the line above, which may be a mere title, overrule a line's `own` delimiter?"""
     if way.delimiter == SPACES:
-        return own.delimiter == "," and _count_decimal_commas(way) > 0
+        return own.delimiter == "," and decimal_commas(way) > 0
     return not any(map(_is_several, way.cells)) and (above.has_numbers or NUMBER not in own.kinds)
 
 
-def _count_decimal_commas(line: Line) -> int:
-    """None, unless all of its commas could be such."""
+def decimal_commas(line: Line) -> int:
+    """How many it has: none, unless all of its commas could be such."""
     with_commas = [word for word in line.text.split() if "," in word]
     return len(with_commas) * all(map(DECIMAL_COMMA.fullmatch, with_commas))
 
@@ -216,25 +201,3 @@ def _kind(cell: str) -> str:
     if _DIGITS.fullmatch(cell) or number(cell) is not None:
         return NUMBER
     return MISSING if _MISSING.fullmatch(cell) else WORD
-
-
-def _rows_like(line: Line) -> re.Pattern[bytes] | None:
-    """Matches further rows that a plain `split` cuts just as `cut` would."""
-    plain = line.text.split(None if line.delimiter == SPACES else line.delimiter)
-    if [cell.strip().strip('"') for cell in plain] != line.cells:
-        return None
-    return _rows(line.delimiter.encode(), line.kinds)
-
-
-@lru_cache(maxsize=64)
-def _rows(mark: bytes, kinds: str) -> re.Pattern[bytes]:
-    value = _PLAIN % (b"" if mark == b"," else b",")
-    if mark == b" ":
-        cells = [value if kind == NUMBER else rb'[^\s",;|#!*]++' for kind in kinds]
-        row = rb" *+" + rb" ++".join(cells) + rb" *+"
-    else:
-        other = re.escape(mark) + rb'"\n'
-        cells = [rb'(?:"[^%b]*+"|[^%b]*+)' % (other, other)] * len(kinds)
-        cells[kinds.index(NUMBER)] = rb" *+" + value + rb" *+"
-        row = re.escape(mark).join(cells)
-    return re.compile(rb"(?:(?! *+[#%!@/])" + row + rb"\n)*+")

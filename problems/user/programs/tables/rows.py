@@ -4,9 +4,18 @@ import re
 
 from islands.problems.user.programs.numbers import Unreadable
 from islands.problems.user.programs.tables.headers import is_header
-from islands.problems.user.programs.tables.lines import MISSING, NUMBER, SPACES, WORD, Line
+from islands.problems.user.programs.tables.lines import (
+    MISSING,
+    NUMBER,
+    SPACES,
+    WORD,
+    Line,
+    decimal_commas,
+)
 
 _COUNTER = re.compile(r"run|step|time|case|iter(?:ation)?s?|block|set|frame|page|zone", re.I)
+_POINT = re.compile(r"\d\.\d")
+_DATE = re.compile(r"\d+-\d+-\d")
 _AHEAD = 99  # rows that show which columns hold labels
 
 
@@ -27,7 +36,9 @@ class RowShape:
             self.learn(line)
 
     def learn(self, row: Line) -> None:
-        self.labels.update(j for j, kind in enumerate(row.kinds) if kind == WORD)
+        for j, (kind, cell) in enumerate(zip(row.kinds, row.cells, strict=True)):
+            if kind == WORD or _DATE.match(cell):
+                self.labels.add(j)
 
     def is_like(self, line: Line, last: Line) -> bool:
         """After a message, a row must have numbers wherever the `last` one had."""
@@ -65,8 +76,10 @@ class RowShape:
             return self.is_hidden_row(line)
         if line.is_data:
             return not apart or line.is_numbers
-        if line.has_numbers and line.family == "," and len(line.text.split()) == model.filled:
-            return not apart
+        if line.has_numbers and line.family == "," != model.family:  # cut at a decimal comma?
+            as_wide, decimals = len(line.text.split()) == model.filled, decimal_commas(line) > 0
+            if as_wide or decimals:
+                return not apart or (as_wide and decimals)
         if apart or (is_header(line, model) and line.number < model.number):
             return False
         if line.fits(model):
@@ -78,6 +91,16 @@ class RowShape:
             return True  # a number touches a label
         numbers = model.kinds.lstrip(WORD)  # after a label, which may have spaces in it
         return bool(self.labels) and line.kinds[0] == WORD and line.kinds.endswith(numbers)
+
+    def may_be_row(self, line: Line) -> bool:
+        """Where rows have words, so that words do not show a line to be a message."""
+        valued = line.has_number(self.position) and line.fits(self.model)
+        return valued and bool(self.labels) and not (self.is_log or self.is_title(line))
+
+    def is_aligned(self, line: Line) -> bool:
+        """Is it as long as a row of fixed width, with its decimal points where that has some?"""
+        own, its = ({m.start() for m in _POINT.finditer(it.text)} for it in (self.model, line))
+        return len(line.text) == len(self.model.text) and bool(own & its) and not line.comment
 
     def is_short(self, line: Line) -> bool:
         """Could it be a row whose last cells are blank?"""

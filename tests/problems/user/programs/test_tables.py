@@ -9,6 +9,7 @@ import pytest
 
 from islands.problems.user.programs.numbers import Unreadable
 from islands.problems.user.programs.outputs import Output
+from islands.problems.user.programs.tables.lines import lines_of
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -111,6 +112,9 @@ def test_an_overflowed_field_is_not_skipped(text, which):
         ("   1.0001100.250  12.000\n   2.000 999.250  13.000\n   3.0 998.2  14.0", 2, "line 1"),
         ("   1.0001100.250  12.000\n   2.0001100.250  13.000", 2, "touch.*line 1"),
         ("0\t\t1.5\t7\n1\t\t2.5\t8", 3, "line 1 that may pad"),
+        ("    1044 259.060  -9.934\n\n     n/a-274.717   0.723", 3, "line 3"),
+        ("a b c\nn/a 0 556,69\nn/a 1 282,84\nn/a  -458,61", 2, "line 4"),
+        ("x -490,31\n\n1044 -125,31\nPZ-3 -515,07\n7 2,5", 2, "line 1"),
         ("1,2\n3,4\n5,(6)", 2, r"'\(6\)'"),
         ("1 2\n3 4", 3, "no numbers in column 3"),
         ("t gain\n1 2", "phase", "no column 'phase'"),
@@ -178,6 +182,21 @@ def test_one_run_of_lammps_or_one_table_of_calculix_needs_no_title():
     assert column(results.partition(" forces")[0], 4) == [-8.536961e-4] * 4
     with pytest.raises(Unreadable, match=r"more than one table.*with after"):
         column(results, 4)
+
+
+@pytest.mark.parametrize(
+    "row", ["%13.6E%13.6E%13.6E", "%.4f\t(%.5f %.5f)", "| %.2f | %.5f | %.1f |", "n%.0f %.5f %.1f"]
+)
+def test_a_long_table_is_read_in_bulk_and_damage_in_it_has_its_line(row):
+    rng = random.Random(0)
+    rows = [tuple(round(rng.gauss(0, 1), 5) for _ in range(3)) for _ in range(300)]
+    lines = ["| t | y | z |" if "|" in row else "# t y z", *(row % it for it in rows)]
+    lines.insert(250, "WARNING: 3 lost")
+    assert column("\n".join(lines), "y") == [it[1] for it in rows]
+    assert len(lines_of("\n".join(lines).encode())) < 30
+    lines[200] = lines[200][:9]
+    with pytest.raises(Unreadable, match="line 201"):
+        column("\n".join(lines), "y")
 
 
 LABELS = ["MW-1", "1044", "PZ-3", "north", "7", "a_b", "24-1-5", "E5", "x"]
