@@ -10,6 +10,7 @@ import numpy as np
 
 if TYPE_CHECKING:  # an evaluating child process needs no Numba
     from islands.problems.kernels import Bools, Floats, Ints
+    from islands.problems.rounding import Grids
 
 
 class Levels:
@@ -18,6 +19,7 @@ class Levels:
     `count` has each coordinate's number of levels, and 0 where it is continuous. `unordered` marks
     categories, whose neighbouring levels are no more alike than any others. Each slice in
     `permutations` holds the keys of one order, between 0 and 1; a key's level is its rank.
+    `grids` has the continuous coordinates that the objective gets rounded.
     """
 
     def __init__(
@@ -29,7 +31,10 @@ class Levels:
         unordered: Bools | bool = False,
         permutations: Sequence[slice] = (),
         descending: bool = False,
+        grids: Grids | None = None,
     ) -> None:
+        self.grids = grids or {}
+        self._logarithmic = np.broadcast_to(log, len(count))
         self.count = np.array(count, np.int64)
         self.unordered = np.broadcast_to(unordered, len(count)).copy()
         self.permutations = tuple(permutations)
@@ -55,6 +60,9 @@ class Levels:
             if len(self._logs):
                 values[:, self._logs] = np.power(10.0, values.take(self._logs, 1))
             rows[:, self.stepped] = self.steps(values)
+        for j, grid in self.grids.items():
+            log = self._logarithmic[j]
+            rows[:, j] = np.log10(grid.nearest(10.0 ** x[:, j])) if log else grid.nearest(x[:, j])
         for order in self.permutations:
             rows[:, order] = np.argsort(self._sign * x[:, order], 1, kind="stable").argsort(1)
         rows += 0.0  # no negative zero, so that equal rows are equal bytes
@@ -88,5 +96,6 @@ class Levels:
         sizes = np.where(self.count > 0, self.count, math.inf)
         for order in self.permutations:
             sizes[order] = np.arange(order.stop - order.start) + 1
+        sizes[list(self.grids)] = [grid.size for grid in self.grids.values()]
         sizes = sizes[free]
         return float(sizes.prod()) if np.log2(sizes).sum() < 53 else math.inf

@@ -64,7 +64,7 @@ class Archive(Stateful):
 
     def __init__(self, space: Space, reused: Reused | None = None, island: int = 0) -> None:
         self._space, self._size, self._reused, self._island = space, space.size, reused, island
-        self._discrete = bool(space.levels.count.any())
+        self._discrete = bool(space.levels.count.any() or space.levels.grids)
         finite = space.levels.count[space.upper > space.lower].all()
         wanted = int(self._size) if self._size <= WHOLE else DISCRETE if finite else RECENT
         self._capacity = min(wanted, MOST_NUMBERS // space.width)

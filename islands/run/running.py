@@ -22,6 +22,7 @@ from islands.problems.errors import RunError
 from islands.problems.kernels import Floats, Ints
 from islands.results.result import Result
 from islands.results.view import IslandView, RunView
+from islands.run.lengths import OutputLengths
 from islands.run.steering import Steering
 from islands.spec.plan import ENDLESS, Plan
 from islands.store import findings
@@ -103,6 +104,7 @@ class Run:
         self.seconds = 0.0  # of search, in this launch
         self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
         self.durations: deque[float] = deque(maxlen=DURATIONS)
+        self._lengths = OutputLengths(plan.spec.problem.outputs)
         self._under_way = 0
         self._epoch_tables = plan.topology.new_tables() if plan.topology.new_tables else None
         self._called_off = False
@@ -181,6 +183,7 @@ class Run:
         for it in entries:
             if isinstance(it, Finished) and it.seconds >= 0:
                 self.durations.append(it.seconds / len(it.evaluation))
+                self._lengths.check(it.evaluation)
 
     @property
     def seconds_left(self) -> float:

@@ -7,6 +7,8 @@ which kind is at hand. docs/auto.md gives the rules as a table.
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.optimisers.cmaes.strategy import CORRELATED_UP_TO
 from islands.problems.problem import Space
@@ -66,7 +68,8 @@ def cached(choice: Choice, space: Space, parallel: int, merge: bool) -> Choice:
     if space.noisy:
         return choice
     groups, settings = choice
-    if merge and len(groups) > 1 and space.discrete[space.upper > space.lower].all():
+    real = np.flatnonzero(~space.discrete & (space.upper > space.lower))
+    if merge and len(groups) > 1 and space.levels.grids.keys() >= set(real.tolist()):
         members = [
             group.model_dump(exclude={"count", "cache"}) | {"listens": group.algorithm not in DEAF}
             for group in groups

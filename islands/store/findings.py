@@ -48,8 +48,7 @@ def _on_bounds(problem: Problem, x: Floats) -> tuple[Bools, Bools]:
     for slot in encoding_of(problem).slots:
         ranged[slot.start : slot.stop] &= slot.type in ("real", "int")
     low, high = (
-        ranged
-        & np.where(space.discrete, ends[1] == end, _beside(x, bound, space.upper - space.lower))
+        ranged & ((ends[1] == end) | ~space.discrete & _beside(x, bound, space.upper - space.lower))
         for end, bound in ((ends[0], space.lower), (ends[2], space.upper))
     )
     return low, high

@@ -18,6 +18,7 @@ from islands.problems.levels import Levels
 
 if TYPE_CHECKING:  # an evaluating child process needs neither Numba nor pydantic
     from islands.problems.kernels import Bools, Floats
+    from islands.problems.rounding import Grids
     from islands.problems.user.variables import Variable
 
 
@@ -63,6 +64,7 @@ class Encoding:
         log: Bools | None = None,
         slots: Sequence[Slot] = (),
         named: bool = False,
+        grids: Grids | None = None,
     ) -> None:
         step = np.zeros(len(low)) if step is None else step
         self.slots, self.named = slots, named
@@ -86,20 +88,20 @@ class Encoding:
             box[self._logs] = np.log10(box[self._logs])
         for order in self._orders:
             self.lower[order], self.upper[order], self.discrete[order] = 0, 1, True
-        self.plain = not (len(self._logs) or self.discrete.any())
+        self.plain = not (len(self._logs) or self.discrete.any() or grids)
 
         count, unordered = np.zeros(len(low), np.int64), np.zeros(len(low), np.bool_)
         count[stepped] = last + 1
         for slot in slots:
             unordered[slot.start : slot.stop] = slot.unordered
         logs = False if log is None else log
-        self.levels = Levels(count, self.low, step, logs, unordered, self._orders)
+        self.levels = Levels(count, self.low, step, logs, unordered, self._orders, grids=grids)
 
     @classmethod
-    def from_description(cls, it: Mapping[str, Any]) -> Encoding:
+    def from_description(cls, it: Mapping[str, Any], grids: Grids | None = None) -> Encoding:
         slots = [Slot._make([*slot[:-1], slot[-1] and tuple(slot[-1])]) for slot in it["slots"]]
         low, high, step, log = (np.array(it[name]) for name in ("low", "high", "step", "log"))
-        return cls(low, high, step, log, slots, it["named"])
+        return cls(low, high, step, log, slots, it["named"], grids)
 
     def description(self) -> dict[str, Any]:
         """As JSON data, for readers of a run, who execute none of its code."""
@@ -129,6 +131,10 @@ class Encoding:
         widths = [slot.stop - slot.start for slot in slots]
         low, high, step, log = np.repeat(np.array(ranges, np.float64), widths, axis=0).T
         return cls(low, high, step, log > 0, slots, named)
+
+    def rounded(self, grids: Grids) -> Encoding:
+        """The same box, with some of its real variables decoded to the nearest on a grid."""
+        return Encoding.from_description(self.description(), grids) if grids else self
 
     @property
     def logarithmic(self) -> Any:
@@ -161,7 +167,10 @@ class Encoding:
         slack[:, self._stepped] = np.minimum(slack[:, self._stepped], 1e-3 * self._step)
         for slot, _ in self._tables:
             slack[:, slot.start : slot.stop] = 1e-9 * np.abs(numbers[:, slot.start : slot.stop])
-        return np.abs(nearest - numbers) <= slack
+        held: Bools = np.abs(nearest - numbers) <= slack
+        for j, grid in self.levels.grids.items():
+            held[:, j] = nearest[:, j] == grid.written(numbers[:, j])
+        return held
 
     def array(self, x: Floats) -> Any:
         """What a function of one array gets: integers if only those were declared."""
@@ -202,6 +211,8 @@ class Encoding:
         if len(logs := self._logs):
             powers = np.power(10.0, x.take(logs, 1))
             levels[:, logs] = np.minimum(np.maximum(powers, self.low[logs]), self.high[logs])
+        for j, grid in self.levels.grids.items():
+            levels[:, j] = grid.nearest(levels[:, j])
         if len(stepped := self._stepped):
             values = self.levels.values(self.levels.steps(levels.take(stepped, 1)))
             if self._scale is not None:

@@ -173,6 +173,7 @@ class Builder:
             with about("problem.function"):
                 score = Function(self._source(spec.function), spec.args or (), spec.options)
         self._program = Program(spec, self.encoding, score)
+        self.encoding = self._program.encoding
         return self._program.command()
 
     def _adopted(self, foreign: ForeignProblem) -> ForeignProblem:

@@ -11,8 +11,6 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
-
 from islands.problems.errors import InputError, unknown
 from islands.problems.user.calling.further import RESIDUALS, mistaken_for
 from islands.problems.user.calling.named import key_of
@@ -30,7 +28,7 @@ from islands.spec import limits
 from islands.spec.errors import about
 from islands.spec.files.paths import CASE_ROOT
 from islands.spec.files.text import read_bytes
-from islands.spec.problem import case_files
+from islands.spec.problem import case_files, formats
 from islands.spec.problem.section import ProblemSpec
 from islands.spec.problem.steps import CASE, StepSpec, own_ranks
 
@@ -47,9 +45,10 @@ class Program:
     def __init__(self, spec: ProblemSpec, encoding: Encoding, function: Function | None) -> None:
         self._spec, self._given, self._named = spec, spec.program, encoding.named
         self._cases = {name: {CASE: name, **values} for name, values in spec.cases.items()}
-        samples = _samples(encoding)
+        samples = formats.samples(encoding)
         self._variables = list(samples[0])
-        self._placeholders = Placeholders(self._with_cases(samples))
+        self._samples = self._with_cases(samples)
+        self._placeholders = Placeholders(self._samples)
         self._outputs = {name: Output(**it.model_dump()) for name, it in spec.outputs.items()}
         programs = {step.run[0] for step in self._given}
         words = [word for step in self._given for word in step.run]
@@ -81,6 +80,12 @@ class Program:
         if self._cases and all(step.once for step in self._steps):
             raise InputError("problem.steps: all are run once, so none is left for the cases")
         self.site = Site(spec.ranks, max(step.own_ranks for step in self._steps))
+        fields = [field for text in self._texts for field in text.fields]
+        self.encoding = encoding.rounded(formats.grids(fields, encoding))
+        self._doubts = list(formats.losses(fields, self.encoding, self._samples))
+        for name, it in self._inputs.items():
+            with about(f"problem.templates: {name}"):
+                self._doubts += formats.overflows(it.text, self._samples) if it.text else ()
 
     def command(self) -> Command:
         spec = self._spec
@@ -116,9 +121,7 @@ class Program:
             ):
                 yield f"{original.path.name} {_WINDOWS}"
         fields = [field for text in self._texts for field in text.fields]
-        for field in dict.fromkeys(fields):
-            if field.format and placeholders.hides(field):
-                yield f"{field.source} writes every value of {field.name} alike"
+        yield from self._doubts
         missing = [repr(name) for name in unused] + self._unused_parts()
         if missing and (fields or self._spec.templates):
             plain = [it for text in self._texts for it in text.pieces if isinstance(it, str)]
@@ -365,13 +368,3 @@ def _parameters(found: Any) -> list[inspect.Parameter]:
         return list(inspect.signature(found).parameters.values())
     except (TypeError, ValueError):
         return []
-
-
-def _samples(encoding: Encoding) -> list[Point]:
-    """Points from one corner of the box to the other, with every choice."""
-    choices = max((len(slot.choices or ()) for slot in encoding.slots), default=0)
-    steps = np.linspace(0, 1, max(3, min(2 * choices, 2**18 // len(encoding.lower))))[:, None]
-    x = np.minimum(encoding.lower + steps * (encoding.upper - encoding.lower), encoding.upper)
-    if encoding.named:
-        return list(encoding.keywords(x))
-    return [{"x": row} for row in encoding.array(x).tolist()]

@@ -204,6 +204,7 @@ class PointReader:
         given = points[rows]
         nearest = encoding.decode(encoding.encode(given))
         wrong = ~encoding.holds(given, nearest)
+        wrong[:, list(encoding.levels.grids)] = False  # a format rounds them
         for k in np.flatnonzero(wrong.any(axis=1)).tolist():
             j = int(wrong[k].argmax())
             name, slot = self.headers.name(j), self._slots[j]

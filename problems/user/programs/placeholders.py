@@ -16,6 +16,7 @@ Point = Mapping[str, Any]
 _FORMAT = r"(?:[^{}\n]?[<>^=])?[-+ ]?z?#?\d*[,_]?(?:\.\d+)?[a-zA-Z%]?"
 # `{r: 1}` is a dictionary's entry, but `{r: .3f}` and `{r:%.3f}` are meant as formats.
 _FIELD = r"(?:\[(?P<index>-?\d+)\])?(?::(?P<format>(?! [\da-zA-Z]*\})" + _FORMAT + r"|[^\s{}]+))?\}"
+_WIDTH = re.compile(r"(?:.?[<>^=])?+[-+ ]?z?#?(\d{1,99})")
 _BRACED = re.compile(r"(?<![$])\{([^{}\n]{1,200})\}")
 _ANY_NAME = re.compile(rf"([^\W\d][\w.-]*)(?:\[\d+\])?(?::(?=.*[\d.]){_FORMAT})?")
 
@@ -26,9 +27,18 @@ class Field(NamedTuple):
     format: str
     source: str  # as it was written
 
-    def text(self, point: Point) -> str:
+    @property
+    def width(self) -> int:
+        """0 if its format has none."""
+        match = _WIDTH.match(self.format)
+        return int(match[1]) if match else 0
+
+    def values(self, point: Point) -> list[Any]:
         found = point[self.name] if self.position is None else point[self.name][self.position]
-        return ",".join(map(self._written, found if isinstance(found, list) else [found]))
+        return found if isinstance(found, list) else [found]
+
+    def text(self, point: Point) -> str:
+        return ",".join(map(self._written, self.values(point)))
 
     def _written(self, value: Any) -> str:
         if self.format:
@@ -93,15 +103,6 @@ class Placeholders:
         """Of an array."""
         return len(self._samples[0][name])
 
-    def hides(self, field: Field) -> bool:
-        """Does its format write different values all alike?"""
-        exact = field._replace(format="")
-        return (
-            len({field.text(it) for it in self._samples})
-            == 1
-            < len({exact.text(it) for it in self._samples})
-        )
-
     def _cut(self, word: str, nested: bool) -> Iterator[str | Field]:
         opened: list[str] = []
         start = 0
@@ -129,6 +130,8 @@ class Placeholders:
         if position is not None and not -len(value) <= position < len(value):
             last = f"{{{field.name}[{len(value) - 1}]}}"
             raise InputError(f"{match[0]} is past the last variable, {last}")
+        if any(len(digits.lstrip("0")) > 3 for digits in re.findall(r"\d+", field.format)):
+            raise InputError(f"{match[0]:.60}: a width or precision is at most 999")
         for sample in self._samples:
             try:
                 field.text(sample)
