@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from benchmarks.faults.commands import ISLANDS, expect, islands, need, wait_for
+from benchmarks.rig import differences
+from islands import load
 
 # With its own name and its own numbers for processes, it is another machine to us.
 OTHER_HOST = ["unshare", "--uts", "--pid", "--fork", "--mount-proc"]
@@ -19,6 +21,17 @@ def loss(x):
         open(slow, "w").close()
         time.sleep(0.2)
     return float(x @ x)
+"""
+# Once armed, someone else fills the disk during a late point, whose program fails without a word.
+FILLING = """
+seed = 1
+islands = [{{ algorithm = "de", count = 1, population = 8 }}]
+stop = {{ evals = 32 }}
+[problem]
+bounds = [[0, 1]]
+command = ["sh", "-c", '''exec 2>/dev/null; echo >> {folder}/calls
+    [ $(wc -l < {folder}/calls) -gt 45 ] && rm {folder}/armed && cat /dev/zero > {folder}/disk/other
+    head -c 100000 /dev/zero > result && echo {{x[0]}}''']
 """
 LACKING_DISK = """
 #include <errno.h>
@@ -78,7 +91,26 @@ def no_locks_or_folder_sync(folder: Path) -> str:
     return "it runs, keeps a second writer out, and resumes"
 
 
-CHECKS = (second_mount, second_host, suspended_host, no_locks_or_folder_sync)
+def full_scratch(folder: Path) -> str:
+    need("mount", root=True)
+    (disk := folder / "disk").mkdir()
+    (folder / "spec.toml").write_text(FILLING.format(folder=folder))
+    launch = "launch", folder / "spec.toml", "--workers", 0, "--resume", "--out"
+    expect(islands(*launch, folder / "undisturbed"), 0)
+    (folder / "armed").touch()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", disk], check=True)
+    try:
+        options = {"env": os.environ | {"TMPDIR": str(disk)}}
+        expect(islands(*launch, folder / "run", **options), 1, f"cannot write in {disk}")
+        (disk / "other").unlink()
+        expect(islands(*launch, folder / "run", **options), 0)
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
+    assert not differences(load(folder / "run"), load(folder / "undisturbed")), "the tables differ"
+    return "the run stops and names the disk; resumed, it equals an undisturbed one"
+
+
+CHECKS = (second_mount, second_host, suspended_host, no_locks_or_folder_sync, full_scratch)
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """What `make slurm` shows of MPI programs."""
 
+import fcntl
 import json
 import os
 import re
 import subprocess
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import islands
 from benchmarks.rig import differences
-from benchmarks.slurm.site import ask, until
+from benchmarks.slurm.site import Job, ask, until
 from benchmarks.slurm.trials import BARE, Project
 from islands.cluster.request import Placement
 from islands.run.launching import plan_of, start
@@ -92,6 +94,40 @@ def lost_driver(project: Project) -> None:
     job.expect("CANCELLED")
 
 
+def steering(project: Project) -> None:
+    """from outside the job, a hung evaluation is seen and cancelled, and a point is tried"""
+    for ranks in (2, 4):
+        here = Project(project.folder / str(ranks), project.hosts)
+        here.jobs = project.jobs
+        _prepare(here, ranks, timeout=3600)
+        _steer(here, here.submit(BARE.rstrip() + " --evals 1000\n", *JOB))
+
+
+def _steer(project: Project, job: Job) -> None:
+    def hung() -> list[dict]:
+        return [it for it in islands.load(project.out).running if it["seconds"] > 15]
+
+    job.reach("a hang", lambda: list(project.folder.glob("hung*")) and hung())
+    [stuck] = hung()
+    assert stuck["folder"], stuck
+    islands.steer(project.out, cancel=stuck["id"])
+    with open(project.folder / "lock") as lock:
+        until("the ranks' end", lambda: _is_free(lock), 60)
+    islands.steer(project.out, points=[[0, 0]])
+    job.reach("our point", lambda: islands.load(project.out).f == 0)
+    islands.steer(project.out, stop=True)
+    job.expect()
+    run = islands.load(project.out)
+    assert not run.failures and "cancelled" in run.evaluations["status"].to_pylist()
+
+
+def _is_free(lock: IO[str]) -> bool:
+    with suppress(BlockingIOError):
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return True
+    return False
+
+
 def refusals(project: Project) -> None:
     """more ranks than the job has, or a scratch folder that a node cannot see, is refused"""
     _prepare(project, 4)
@@ -169,12 +205,6 @@ def _steps(job: str) -> list[str]:
 
 
 TRIALS = (
-    one_machine,
-    no_launcher,
-    two_ranks,
-    spanning,
-    own_mpirun,
-    own_srun,
-    lost_driver,
+    one_machine, no_launcher, two_ranks, spanning, own_mpirun, own_srun, lost_driver, steering,
     refusals,
-)
+)  # fmt: skip

@@ -220,7 +220,7 @@ def node_fails_all(project: Project) -> None:
     """one on which the program always fails is named and left out, and fails no point"""
     script = "[ $(hostname) = n1 ] || [ $(hostname) = login ] || { echo no licence >&2; exit 3; }"
     project.write("solver.sh", script + PROGRAM.format(folder=project.folder))
-    project.write("spec.toml", SPEC.format(objective=COMMAND).replace("1200", "96"))
+    project.write("spec.toml", SPEC.format(objective=COMMAND).replace("1200", "192"))
     job = project.submit()
     job.expect()
     assert re.search("node n2 fails .* left out.*no licence", job.log), job.log

@@ -37,17 +37,16 @@ def choose(
         slots = max(capacity, min(_usable(plan, pace), capacity + max(capacity, MOST_PENDING)))
         slots = min(slots, limit or slots)
     hosts = min(islands, slots, placement.workers or slots)
-    if plan.problem.always_slow:  # only a task can try a point again on another node
-        fans_out = slots > 1
-    elif pace is not None and pace > SLOW:
+    if pace is not None and pace > SLOW:
         adaptive = plan.spec.migration.shares == "adaptive"
         uneven = islands % hosts > 0 or len(set(plan.weights)) > 1 or adaptive
         fans_out = slots > hosts or (slots > 1 and uneven)
     else:  # a first population must not wait for a measurement
         fans_out = slots > hosts and plan.problem.compiled() is None
-    # A host that evaluates can neither steer nor answer until it has finished.
+    # A host that evaluates can neither steer nor answer until it has finished. Nor can it try a
+    # program on another node.
     long = plan.problem.always_slow if pace is None else pace > LONG
-    fans_out = fans_out or (long and slots > 1)
+    fans_out = fans_out or ((long or plan.problem.always_slow) and slots > 1)
     if fans_out and (pace is None or pace > SLOW):  # a worker passes quickly within one's queue
         hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST))
     elif fans_out:  # such hosts reserve no CPU, so Ray would start any number of them
