@@ -1,12 +1,14 @@
 """A run in a few lines of text."""
 
 import shlex
+from collections.abc import Iterator
 
 import numpy as np
 
 from islands.cli.console import printable
 from islands.results.overview import overview
 from islands.results.result import Result
+from islands.results.traces import of_this_stage
 from islands.text.sheets import Column, Row, Sheet, column
 from islands.text.words import count, exact, number, short_name
 
@@ -16,7 +18,7 @@ ROWS_SHOWN = 24
 def describe(result: Result) -> str:
     lines = overview(result)
     if result.status in ("interrupted", "crashed"):
-        lines["go on"] = f"islands resume {shlex.quote(str(result.out))}"
+        lines["go on"] = shlex.join(["islands", "resume", str(result.out), *_flags(result)])
     rows = (f"{label:9}{text}".replace("\n", "\n" + " " * 9) for label, text in lines.items())
     return printable("\n".join(rows))
 
@@ -29,9 +31,18 @@ def describe_running(result: Result) -> str:
     return f"Under way, the oldest first:\n{under_way(result).text(ROWS_SHOWN)}"
 
 
+def _flags(result: Result) -> Iterator[str]:
+    """Those that placed its latest launch."""
+    for name, value in result.info.get("placement", {}).items():
+        if isinstance(value, dict):
+            value = ",".join(f"{key}={amount:g}" for key, amount in value.items())
+        yield from (f"--{name}", str(value))
+
+
 def describe_islands(result: Result) -> str:
     """Each island after its latest epoch, and how its immigrants fared."""
-    history, migrations, islands = result.history, result.migrations, len(result.info["islands"])
+    history, migrations = (of_this_stage(result, it) for it in ("history", "migrations"))
+    islands = len(result.info["islands"])
     if not len(history):
         return "No epoch has ended yet."
     backwards = history["island"].to_numpy()[::-1]

@@ -14,6 +14,14 @@ from islands.cluster.request import DEFAULT_WAIT
 def resume(
     folder: Annotated[Path, Argument(metavar="DIR")],
     evals: Annotated[str | None, Option(metavar="N", help="A new, larger total budget.")] = None,
+    sets: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a bound, a limit, a time-out, parallel, or a key of stop or record.",
+        ),
+    ] = None,
     force: Annotated[
         bool, Option("--force", help="Go on although the objective has changed.")
     ] = False,
@@ -33,5 +41,7 @@ def resume(
         reserve_stdout()
     from islands.cli.watching import watch
     from islands.run.launching import carry_on
+    from islands.spec.overrides import parse_setting
 
-    watch(partial(carry_on, folder, evals, None, force, placement), as_json)
+    settings = dict(map(parse_setting, sets or ()))
+    watch(partial(carry_on, folder, evals, None, force, placement, settings=settings), as_json)

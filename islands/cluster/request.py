@@ -10,7 +10,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 from islands.cluster import slurm
 from islands.cluster.addresses import check_reachable
@@ -39,6 +39,7 @@ class Placement:
     scratch: Path | None  # where a program's folders are made
     launcher: str | None  # of a program's ranks
     own_threads: int  # read in the driver, since Ray sets the variable for its workers
+    keywords: dict[str, Any]  # as they were given, for a resume in the same place
     ranks: int = 1  # of a program's widest step
     folder: Path | None = None  # the run's
     node_sets: NodeSets | None = None  # while they are reserved
@@ -61,6 +62,12 @@ class Placement:
         self.scratch = Path(scratch).expanduser().absolute() if scratch else None
         self.launcher, self.own_threads = launcher, users_threads()
         self._validate()
+        given = {
+            "workers": workers, "address": address, "cpus": cpus, "launcher": launcher,
+            "resources": dict(resources or {}), "scratch": str(self.scratch or ""),
+            "wait": None if wait == DEFAULT_WAIT else wait,
+        }  # fmt: skip
+        self.keywords = {name: it for name, it in given.items() if it or it == 0}
         if IN_WORKER in os.environ:  # the outer run holds the CPUs that this one would wait for
             self.workers, self.address, self.cpus = 0, None, None
         elif everything and self.cluster:

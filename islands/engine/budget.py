@@ -24,7 +24,7 @@ class Budget:
 
     def __init__(self, plan: Plan, lead: int) -> None:
         self._islands, self._interval = len(plan.configs), plan.spec.migration.interval
-        self.total, self.lead = plan.spec.stop.evals, lead
+        self.total, self.lead = plan.spec.stop.evals - plan.earlier.evals, lead
         self._shares = Shares(self._islands, self._interval, plan.weights)
         self._lengths = self._shares.allot()
         self._sizes = [config.size for config in plan.configs]

@@ -15,6 +15,8 @@ from collections.abc import Iterable, Sequence
 from operator import add
 from typing import Any
 
+import numpy as np
+
 from islands.algorithms.core.solutions import Solutions
 from islands.algorithms.fronts.archive import keep_best
 from islands.engine import events
@@ -26,7 +28,7 @@ from islands.engine.outputs import Notes
 from islands.engine.stopping import Stopping
 from islands.migration.topology import Graph
 from islands.problems.errors import RunError
-from islands.problems.kernels import Ints
+from islands.problems.kernels import Floats, Ints
 from islands.problems.problem import Problem
 from islands.spec.plan import Plan
 
@@ -43,7 +45,8 @@ class Coordinator:
         self._plan_stops(prompt=plan.problem.compiled() is None)
         self.statuses: list[Status] = []
         self.history = History(plan.problem, plan.spec.record.front, self._migration.lag)
-        self.busy = 0.0  # seconds spent in the objective
+        self.history.evals = plan.earlier.evals
+        self.busy = plan.earlier.busy  # seconds spent in the objective
         self._migrants: list[Migrants] = [{} for _ in plan.configs]
         self._requests: dict[int, list[Request]] = {}  # like migrants, until the reply
         self._total = plan.spec.stop.evals
@@ -88,11 +91,11 @@ class Coordinator:
 
     @property
     def evals(self) -> int:
-        return sum(status.evals for status in self.statuses)
+        return self._plan.earlier.evals + sum(status.evals for status in self.statuses)
 
     @property
     def failures(self) -> int:
-        return sum(status.failures for status in self.statuses)
+        return self._plan.earlier.failures + sum(status.failures for status in self.statuses)
 
     @property
     def lead(self) -> int:
@@ -102,6 +105,11 @@ class Coordinator:
     @property
     def has_requests(self) -> bool:
         return bool(self._requests)
+
+    @property
+    def undelivered(self) -> list[Floats]:
+        """The user's points that no island has yet."""
+        return [it for box in self._requests.values() for it in box if isinstance(it, np.ndarray)]
 
     def can_run(self, index: int) -> bool:
         status, pauses = self.statuses[index], self._pauses
@@ -192,6 +200,7 @@ class Coordinator:
         self._called_at = self.evals
         self._failures.resume(statuses)
         self._failures.has_worked |= self._stopping.reason == "target"
+        self._failures.has_worked |= bool(self._plan.earlier.evals and len(self.history.best))
 
     def _plan_stops(self, prompt: bool) -> None:
         self._stopping = stopping = Stopping(self._plan, *self._callbacks, prompt)
@@ -274,7 +283,8 @@ class Coordinator:
             last = self._drawn if last is None else min(last, self._drawn)
         # The user's points come on top of an island's epochs, and out of the end of the budget.
         added = [status.added for status in self.statuses]
-        budget.total = max(self._total - sum(added), budget.spent_by(ended))
+        own = self._total - self._plan.earlier.evals - sum(added)
+        budget.total = max(own, budget.spent_by(ended))
         limits = list(map(add, budget.limits(ended, last, self.statuses), added))
         self._limits, self._stale = self._failures.cap(limits, self.statuses), False
         self._pauses = None

@@ -24,7 +24,9 @@ class IslandFactory:
 
     def __init__(self, plan: Plan, starting_points: Floats, reused: Reused | None) -> None:
         spec, target = plan.spec, plan.spec.stop.target
-        self.seed, self.configs, self.caching = plan.seed, plan.configs, plan.caching
+        self._first_trial = plan.earlier.first_trial(len(plan.configs))
+        self.seed = plan.seed + (plan.earlier.ids << 32)  # a new stage draws other points
+        self.configs, self.caching = plan.configs, plan.caching
         self.migration, self.record, self.parallel = spec.migration, spec.record, plan.parallel
         self.starting_points, self.reused = starting_points, reused
         self.topology = None if plan.topology.new_tables else plan.topology
@@ -54,9 +56,11 @@ class IslandFactory:
         if len(own) % setup.slots and not self.asynchronous:
             own = _whole_rounds(own, setup)
             own = own[reused.find(own) < 0] if reused else own
-        island = kind(algorithm, self.migration, self.record, own, self.target)
+        island = kind(algorithm, self.migration, self.record, own, self.target, self._first_trial)
         if reused:
-            island.inherit(reused)
+            island.inherit(
+                reused, bool(self._first_trial) and not self.configs[index].entry.modelled
+            )
         return island
 
     @property

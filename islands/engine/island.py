@@ -45,8 +45,9 @@ class Island:
         record: Record,
         warm: Floats,
         target: float | None,
+        first_trial: int = 0,
     ) -> None:
-        self._algorithm, self._target = algorithm, target
+        self._algorithm, self._target, self._first_trial = algorithm, target, first_trial
         self._fits = algorithm.needs_residuals
         self._cache = algorithm if isinstance(algorithm, Cache) else None
         self._resampling = algorithm if isinstance(algorithm, Resampling) else None
@@ -57,7 +58,7 @@ class Island:
         self._select, self._replace = SELECTIONS[migration.select], REPLACEMENTS[migration.replace]
         self._front, self._recording = record.front, record.evaluations
 
-        self.trials = TrialTable(self._index, record.evaluations)
+        self.trials = TrialTable(self._index, record.evaluations, first_trial)
         self.epoch = 0  # the last one that has ended
         self.began = self.mark = 0  # the evaluations at which the latest epoch began, and ends
         self.added = 0  # the user's points, by which its epochs end later
@@ -133,12 +134,36 @@ class Island:
                     table.journalled[number] = it.take([row])
         return self.evals + sum(map(table.lacks, {n for it in asked for n in it.numbers}))
 
-    def inherit(self, reused: Reused) -> None:
-        """Start from the best points of before the run: a population, and then immigrants."""
+    def take_journalled(self) -> None:
+        """Count those values now, for an island that will ask for nothing more."""
+        journalled, self.trials.journalled = list(self.trials.journalled.values()), {}
+        self.trials.adopt(it.trials for it in journalled)
+        for finished in journalled:
+            if self.trials.start_again(finished.trials, 0.0):
+                self.tell(finished)
+
+    def owed(self) -> Floats:
+        """The user's own points that have no value yet."""
+        numbers = set(self.trials.urgent)
+        if self.batch is not None:
+            end = self.offset + len(self.batch)
+            numbers.update(range(self.offset if self.warming else end - self.appended, end))
+        wanted = sorted(filter(self.trials.lacks, numbers))
+        return np.reshape([self.trials.point(it) for it in wanted], (-1, self._space.dim))
+
+    def inherit(self, reused: Reused, spread: bool = False) -> None:
+        """Start from the best points of before the run: a population, and then immigrants.
+
+        The best may have converged on a bound or limit that has since moved. With `spread`, the
+        population has points of every rank, and no immigrant takes their places.
+        """
         size, points = self._algorithm.setup.size, reused.points
         rows = survivors(points, min(len(points), max(size, self._front, OFFERED)))
         first = survivors(points.take(rows), min(size, len(rows)))
         rows = np.concatenate([rows[first], np.delete(rows, first)]).tolist()
+        if spread and points.objectives == 1 and len(points) > size:
+            ranks = np.geomspace(1, len(points) - size + 1, size).astype(int) - 1 + np.arange(size)
+            rows = order(points)[ranks].tolist()
         notes = {
             outputs.key(points.x[row]): outputs.PointOutputs(None, found)
             for row in rows
@@ -266,9 +291,10 @@ class Island:
         """The epoch so far."""
         x, best = self.members().x, self.best()
         spread, centre = diversity.measure(x if len(x) else self._space.lower[None], self._space)
+        reached = self.reached and self.reached - self._first_trial
         return Report(
             self.epoch + 1, self._index, self.evals, self.evals - self.began, self.trials.failures,
-            self.seconds, best, spread, centre, self.arrivals, self.trials.ended, self.reached,
+            self.seconds, best, spread, centre, self.arrivals, self.trials.ended, reached,
             outputs.of(self.notes, [best]), self.estimate,
         )  # fmt: skip
 

@@ -95,9 +95,9 @@ class TrialTable:
     counts, and the rows until an epoch's report takes them. It has no clock: times are given to it.
     """
 
-    def __init__(self, island: int, recording: bool) -> None:
+    def __init__(self, island: int, recording: bool, first: int = 0) -> None:
         """Without `recording`, only failed trials leave a row."""
-        self.asked = 0  # the next number
+        self.asked = first  # the next number
         self.evals = self.valued = self.failures = self.retries = 0  # `evals` have ended
         self.rejected = 0  # of the failures: points that the objective ruled out with +inf
         self.faults = 0  # and those that look like faults of the set-up

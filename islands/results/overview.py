@@ -38,6 +38,7 @@ def overview(result: Any) -> dict[str, str]:
         "search": f"{counted(result.evals, 'evaluation')} in {duration(result.search_seconds)} "
         f"({per_second(rate)}), {place}",
         **({"reused": counted(info["reused"], "earlier value")} if "reused" in info else {}),
+        **_changes(result),
         **_failures(result),
         **_answer(result),
     }
@@ -53,6 +54,14 @@ def uncertainty(result: Any) -> str:
     if np.isnan(result.f_error):
         return " (a single noisy value)"
     return f" ± {result.f_error:.2g} (a mean, and its standard error)"
+
+
+def _changes(result: Any) -> dict[str, str]:
+    lines = [
+        f"{', '.join(change['were'])} after {counted(change['evals'], 'evaluation')}"
+        for change in result.info.get("earlier", {}).get("changes", ())
+    ]
+    return {"changed": "\n".join(lines)} if lines else {}
 
 
 def _failures(result: Any) -> dict[str, str]:

@@ -19,7 +19,7 @@ from islands.results.overview import overview
 from islands.results.scipy_view import ScipyView
 from islands.results.unfinished import under_way
 from islands.spec.files.relocation import Move, with_paths
-from islands.store import columns, live
+from islands.store import columns, live, replacement
 from islands.store.info import read_info
 from islands.store.lock import FolderLock
 from islands.store.streams import snapshot
@@ -242,11 +242,11 @@ def load(folder: str | os.PathLike[str]) -> Result:
     """Open a stored run, also one that is running or has crashed. None of its code is executed."""
     path = Path(folder)
     host = FolderLock(path).holder()
-    info = read_info(path)
+    info = read_info(files := replacement.present(path))
     if info["status"] in _UNENDED:
-        info, read = under_way(path, info)
+        info, read = under_way(files, info)
     else:
-        read = snapshot(path, info["rows"])
+        read = snapshot(files, info["rows"])
     if info["status"] == "running":
         host = host or FolderLock(path).holder()
         info |= {"host": host} if host else {"status": "crashed"}

@@ -39,12 +39,13 @@ class Trace:
         self.result = result
         self.algorithms: list[str] = result.info["islands"]
         self.signs = np.array(result.info["problem"]["signs"])
-        self._history = history = result.history
+        self._history = history = of_this_stage(result, "history")
+        self._before: int = result.info.get("earlier", {}).get("epochs", 0)
         self._islands = numbers(history, "island").astype(np.int64)
         if result.spec["migration"]["mode"] == "async":  # rows come as they were reported
             self._epochs = np.arange(len(history)) // len(self.algorithms)
         else:
-            self._epochs = numbers(history, "epoch").astype(np.int64) - 1
+            self._epochs = numbers(history, "epoch").astype(np.int64) - 1 - self._before
         self.length = int(self._epochs.max(initial=-1)) + 1
 
     def matrix(self, column: str) -> Floats:
@@ -93,7 +94,7 @@ class Trace:
 
     @cached_property
     def flow(self) -> Flow:
-        migrations, islands = self.result.migrations, len(self.algorithms)
+        migrations, islands = of_this_stage(self.result, "migrations"), len(self.algorithms)
         codes = numbers(migrations, "source") * islands + numbers(migrations, "target")
         edges, which, sent = np.unique(codes.astype(int), return_inverse=True, return_counts=True)
         accepted = np.bincount(which, numbers(migrations, "accepted"), len(edges))
@@ -104,8 +105,11 @@ class Trace:
         """The edges of each epoch that all islands have ended, if the graph can change."""
         if "edges" not in self.result.info["rows"]:
             return []
-        table = self.result.table("edges")
+        table = of_this_stage(self.result, "edges")
         epochs, *ends = (numbers(table, name).astype(np.int64) for name in table.column_names)
+        if self._before and not len(epochs):
+            return []
+        epochs -= self._before
         last = max(self.length - 1, int(epochs.max(initial=0)))  # the very last may be unfinished
         starts = np.searchsorted(epochs, np.arange(2, last + 1))
         return np.split(np.column_stack(ends), starts) if last else []
@@ -125,6 +129,11 @@ class Trace:
         rows = np.full((self.length, len(self.algorithms)), -1)
         rows[self._epochs, self._islands] = np.arange(len(self._epochs))
         return np.maximum.accumulate(rows, axis=0)
+
+
+def of_this_stage(result: Result, name: str) -> pa.Table:
+    """The rows of the present islands. Those before a change of the problem were others."""
+    return result.table(name).slice(result.info.get("earlier", {}).get("rows", {}).get(name, 0))
 
 
 def numbers(table: pa.Table, column: str) -> Floats:

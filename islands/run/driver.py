@@ -51,6 +51,7 @@ class Driver:
     def __init__(self, run: Run, placement: Placement) -> None:
         """Raises `InputError` for what only packing the run for its workers can show."""
         self._run, self._placement = run, placement
+        run.placement = placement.keywords
         record = run.plan.given.record
         unkept = not (run.plan.spec.record.evaluations or "evaluations" in record.model_fields_set)
         unkept = unkept and run.plan.spec.problem.name is None

@@ -76,6 +76,7 @@ def resume(
     evals: float | None = None,
     *,
     problem: Mapping[str, Any] | None = None,
+    set: Mapping[str, Any] | None = None,
     force: bool = False,
     workers: Workers = None,
     address: str | None = None,
@@ -90,10 +91,14 @@ def resume(
     """Carry on a stored run, or extend it to `evals` in all. This executes the run's objective.
 
     `problem` supplies keys of `[problem]` that a folder cannot hold, as in `{"function": f}`.
+    `set` changes bounds, limits, `[stop]`, `[record]`, time-outs or `parallel`, by dotted keys.
     `force` goes on although the objective has changed. The rest is as in `launch`.
     """
     placement = Placement(workers, address, cpus, resources, wait, scratch, launcher)
-    return carry_on(Path(folder), evals, problem, force, placement, Callbacks(callback), progress)
+    callbacks = Callbacks(callback)
+    return carry_on(
+        Path(folder), evals, problem, force, placement, callbacks, progress, settings=set
+    )
 
 
 def plan_of(
@@ -105,8 +110,7 @@ def plan_of(
             spec = Spec.parse(
                 {key: getattr(spec, key) for key in spec.model_fields_set} | {**changes}
             )
-        width = width_for(spec, placement)
-        return _recording(resolve(spec, at_once=None if width is None else lambda: width))
+        return _recording(resolve(spec, slots=width_for(spec, placement)))
     if isinstance(spec, Mapping):
         return plan_of(Spec.parse(overrides.apply(spec, changes or {})), None, placement)
     if not isinstance(spec, str | os.PathLike):
@@ -151,11 +155,12 @@ def carry_on(
     callbacks: Callbacks = NO_CALLBACKS,
     progress: bool | None = False,
     given: Plan | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """The one way to resume. `given` is the plan of a launch, whose run the folder must hold."""
     read_info(folder)  # before a lock file is left in a folder that holds no run
     with displaying(progress) as display, FolderLock(folder):
-        home, stored = Path.cwd(), opening.StoredRun(folder, evals, problem, given)
+        home, stored = Path.cwd(), opening.StoredRun(folder, evals, problem, given, settings)
         if stored.ended:
             if (given or problem) and not force:
                 stored.check(placement, force)

@@ -1,6 +1,8 @@
 """`reuse`: the values of earlier runs and of tables, gathered for a new run."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +31,23 @@ _COLUMNS = ("x", "params", "f", "constraints", "outputs")
 
 def gathered(plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate) -> Reused:
     """Of two values for one point, the first counts."""
-    given, problem = plan.spec.problem.reuse, plan.problem
+    given = plan.spec.problem.reuse
     sources = given if isinstance(given, list) else [given]
-    parts = [_known(source, plan, fingerprint, evaluate) for source in sources]
+    return _joined(
+        [_known(source, plan, fingerprint, evaluate) for source in sources], plan.problem
+    )
+
+
+def own(run: Result, plan: Plan) -> Reused | None:
+    """What a run knows that holds for its changed plan."""
+    problem = plan.problem
+    if not len(table := _of_a_run(run, partial(_usable, problem=problem))):
+        return None
+    sheet = from_arrow(table)
+    return _joined([known_values(sheet, problem, encoding_of(problem), "the run")], problem)
+
+
+def _joined(parts: list[Known], problem: Problem) -> Reused:
     numbers = np.concatenate([part.numbers for part in parts]) + 0.0
     rows = np.sort(np.unique(numbers, axis=0, return_index=True)[1])
     values = np.concatenate([part.values for part in parts])[rows]
@@ -61,8 +77,15 @@ def spot_check(
     return SpotCheck(problem, points, seconds, evaluate)
 
 
+def _usable(table: pa.Table, problem: Problem) -> pa.Table:
+    """The rows that have a value, at a point that the variables allow. Bounds may have changed."""
+    allowed = encoding_of(problem).allows(columns.matrix(table["x"]))
+    valued = np.isfinite(columns.matrix(table["f"])).all(axis=1)
+    return table.filter(columns.booleans(allowed & valued))
+
+
 def _points(table: pa.Table, problem: Problem) -> Solutions:
-    space = problem.space
+    space, table = problem.space, _usable(table, problem)
     values = np.zeros((len(table), space.width))
     values[:, : space.objectives] = columns.matrix(table["f"]) * problem.signs
     if space.constraints:
@@ -79,8 +102,14 @@ def _known(source: Any, plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate
         source = load(source)
     elif isinstance(source, str):
         source = read_sheet(Path(source), Headers(encoding).matches)
+    if isinstance(source, Result) and "evaluations" not in source.tables:
+        logging.getLogger("islands").warning(
+            "%s has only the values of its best and last points; "
+            "with record.evaluations = true, a run keeps them all",
+            where,
+        )
     try:
-        table = _of_a_run(source, where) if isinstance(source, Result) else source
+        table = _of_a_run(source) if isinstance(source, Result) else source
         sheet = table if isinstance(table, Sheet) else from_arrow(pa.table(table))
         known = known_values(sheet, problem, encoding, where)
         if isinstance(source, Result) and not plan.spec.problem.force:
@@ -97,15 +126,9 @@ def _known(source: Any, plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate
     return known
 
 
-def _of_a_run(run: Result, where: str) -> pa.Table:
-    if "evaluations" not in run.tables:
-        logging.getLogger("islands").warning(
-            "%s has only the values of its best and last points; "
-            "with record.evaluations = true, a run keeps them all",
-            where,
-        )
+def _of_a_run(run: Result, rows: Callable[[pa.Table], pa.Table] = lambda it: it) -> pa.Table:
     names = ["best", "reused", "evaluations", "population"]  # those with the most outputs first
-    tables = [run.table(name) for name in names if name in run.tables]
+    tables = [rows(run.table(name)) for name in names if name in run.tables]
     tables = [it.select([name for name in _COLUMNS if name in it.column_names]) for it in tables]
     tables = [by_names(it, run.named, limits=False) for it in tables]  # those may have changed
     return pa.concat_tables(tables, promote_options="default")

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -72,7 +72,8 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result) -> None:
         best = "" if result.f is None else f"the best so far is {result.headline()}. "
-        resume = f"; islands.resume({str(result.out)!r}) goes on" if result.out else ""
+        place = "".join(f", {k}={it!r}" for k, it in result.info.get("placement", {}).items())
+        resume = f"; islands.resume({str(result.out)!r}{place}) goes on" if result.out else ""
         super().__init__(
             f"{best}This exception's `result` holds the run so far "
             f"(in a notebook, sys.last_value.result){resume}"
@@ -99,10 +100,11 @@ class Run:
         self.coordinator = Coordinator(plan, *(it is not None for it in callbacks))
         self.steering = Steering(writer.folder, plan.problem, len(self.islands))
         self.status, self.workers = "running", 0
+        self.placement: dict[str, Any] = {}  # the keywords of this launch
         self.unsaved = False
         """Is a checkpoint due before the next order?"""
         self.seconds = 0.0  # of search, in this launch
-        self._clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
+        self.clock, self._allowed = Clock(), plan.spec.stop.seconds or math.inf
         self.durations: deque[float] = deque(maxlen=DURATIONS)
         self._lengths = OutputLengths(plan.spec.problem.outputs)
         self._under_way = 0
@@ -117,9 +119,9 @@ class Run:
 
     def restore(self, saved: dict[str, Any], journal: Sequence[Entry]) -> None:
         """`journal` has what was handed out and what finished after the checkpoint."""
-        self._clock = clock = Clock(**saved["clock"])
+        self.clock = clock = Clock(**saved["clock"])
         self._allowed -= clock.search_seconds % self._allowed  # once ended, it gets as much again
-        self._remember(self.writer.stored)
+        self._remember(self._rows_of_this_stage)
         entries, reached = defaultdict[int, list[Entry]](list), []
         for entry in journal:
             entries[(entry.trials if isinstance(entry, Finished) else entry).island].append(entry)
@@ -131,10 +133,9 @@ class Run:
         statuses = list(map(self.factory.status, self.islands))
         self.handle(events.Restored(saved["coordinator"], statuses, reached))
         self.steering.restore(saved.get("steering", {}))
-        if self.steering.budget > self.plan.spec.stop.evals:  # `run.json` follows the checkpoint
-            self._steer(
-                events.Steered(self.factory.starting_points[:0], evals=self.steering.budget)
-            )
+        budget = self.steering.budget(after=self.plan.earlier.overruled)
+        if budget > self.plan.spec.stop.evals:  # `run.json` follows the checkpoint
+            self._steer(events.Steered(self.factory.starting_points[:0], evals=budget))
         if not any(it.valued for it in statuses) and self.coordinator.can_go_on():
             for island in self.islands:  # its cause may have been mended
                 island.trials.first_failure = None
@@ -203,7 +204,7 @@ class Run:
         violation, best = min(merit(status.elite) for status in self.coordinator.statuses)
         signs = self.plan.problem.signs
         best = best * signs.item() if not violation and len(signs) == 1 else math.nan
-        self._clock.advance(seconds - self.seconds, workers, under_way, best)
+        self.clock.advance(seconds - self.seconds, workers, under_way, best)
         self.seconds, self._under_way = max(seconds, self.seconds), under_way
 
     def view(self) -> RunView:
@@ -217,13 +218,20 @@ class Run:
             coordinator.failures, islands, plan.problem.signs.tolist(),
             coordinator.history.quality.size, self.seconds, self.seconds_left,
             stop.seconds or math.inf, self.workers, self._under_way, coordinator.busy,
-            self._clock.share(coordinator.busy), self.durations, plan.parallel,
-            self.factory.asynchronous, self._clock.search_seconds - self.seconds,
+            self.clock.share(coordinator.busy), self.durations, plan.parallel,
+            self.factory.asynchronous, self.clock.search_seconds - self.seconds,
         )  # fmt: skip
 
     def result(self) -> Result:
         """The run so far. It can go on."""
         return Result(*self.writer.so_far(self._summary()), self.writer.out)
+
+    def conclude(self) -> Result:
+        """The run with every value that its journal had. These islands cannot go on."""
+        for island in self.islands:
+            island.take_journalled()
+            self.coordinator.statuses[island.index] = self.factory.status(island)
+        return self.result()
 
     def checkpoint(self, pending: Sequence[Trials] = ()) -> None:
         if self.writer.out:
@@ -267,7 +275,7 @@ class Run:
         return {
             "starting_points": self.factory.starting_points,
             "reused": (reused := self.factory.reused) and reused.save(),
-            "clock": asdict(self._clock),
+            "clock": asdict(self.clock),
             "islands": [island.save() for island in self.islands],
             "coordinator": self.coordinator.save(),
             "pending": list(pending),
@@ -275,7 +283,8 @@ class Run:
         }
 
     def _summary(self) -> Summary:
-        problem, coordinator, reused = self.plan.problem, self.coordinator, self.factory.reused
+        problem, coordinator, earlier = self.plan.problem, self.coordinator, self.plan.earlier
+        reused = None if earlier.changes else self.factory.reused  # a later stage reuses its own
         begun = [island.report() for island in self.islands if island.evals > island.began]
         history, unfinished = coordinator.as_if_ended(begun)
         best = history.best.take(np.lexsort((history.best.f * problem.signs).T[::-1]))
@@ -284,13 +293,14 @@ class Run:
             "status": self.status,
             "stopped_by": None,
             "workers": self.workers,
+            "placement": self.placement,
             "evals": coordinator.evals,
-            "epochs": history.epochs,
+            "epochs": earlier.epochs + history.epochs,
             "evals_to_target": history.evals_to_target,
             "failures": coordinator.failures,
-            "retries": sum(status.retries for status in coordinator.statuses),
-            "busy": self._clock.share(coordinator.busy),
-            **asdict(self._clock),
+            "retries": earlier.retries + sum(status.retries for status in coordinator.statuses),
+            "busy": self.clock.share(coordinator.busy),
+            **asdict(self.clock),
             "params": (params if best.objectives > 1 else params[0]) if params else None,
             **findings.of(problem, best, self.islands),
         }
@@ -298,8 +308,8 @@ class Run:
             info["f_error"] = history.error
         if history.reference is not None:
             info["reference_point"] = (history.reference * problem.signs).tolist()
-        if reused:
-            info["reused"] = len(reused.points)
+        if count := len(reused.points) if reused else earlier.reused:
+            info["reused"] = count
         if taken := list(self.steering.taken.values()):
             info |= {"steering": len(taken), "spec": described(self.plan.spec)}
         outputs = [history.notes.get(key(x)) for x in best.x]
@@ -313,9 +323,16 @@ class Run:
                 for batch in rows(name):
                     self._epoch_tables.add(name, batch)
 
+    def _rows_of_this_stage(self, name: str) -> Iterator[Any]:
+        earlier = self.plan.earlier.rows.get(name, 0)
+        for batch in self.writer.stored(name):
+            yield batch.slice(min(earlier, len(batch)))
+            earlier = max(0, earlier - len(batch))
+
     def _edges(self, epoch: int, seen: int | None) -> Ints | str:
         ended, lag = self._epoch_tables, self.plan.spec.migration.lag
         assert ended is not None
+        lag -= self.plan.earlier.epochs  # the rows count those too
         tables = ended.tables() if seen is None else ended.until(seen, lag)
         try:
             return self.plan.topology.drawn(epoch, tables).pairs
@@ -327,7 +344,7 @@ class Run:
         problem, callback = self.plan.problem, self._callbacks[each_step]
         assert callback is not None
         x, f, params = problem.decode(best.x).copy(), best.f * problem.signs, problem.params(best.x)
-        progress = Progress(x, f, params, evals, epoch)
+        progress = Progress(x, f, params, evals, self.plan.earlier.epochs + epoch)
         if best.objectives == 1:
             progress = progress._replace(x=x[0], f=f.item(), params=params[0] if params else None)
         try:

@@ -33,10 +33,9 @@ class Steering:
         self.stops = False
         self._seen: set[Path] = set()
 
-    @property
-    def budget(self) -> int:
-        """The largest that was asked for."""
-        return max((it.evals or 0 for it in self.taken.values()), default=0)
+    def budget(self, after: int) -> int:
+        """The largest that was asked for after so many requests."""
+        return max((it.evals or 0 for it in list(self.taken.values())[after:]), default=0)
 
     @property
     def cancelled(self) -> set[int]:

@@ -41,7 +41,7 @@ def apply(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> Tables:
             continue
         if section == "problem" and rest in _SOURCES and isinstance(result.get(section), Mapping):
             result[section] = {k: v for k, v in result[section].items() if k not in _SOURCES}
-        result = _changed(result, _parts(key), value, key)
+        result = _changed(result, key_parts(key), value, key)
     return result
 
 
@@ -58,13 +58,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, text.strip()
 
 
-def _parts(key: str) -> list[str]:
+def key_parts(key: str) -> list[str]:
     """As in TOML, a name that holds a dot stands in quotes."""
     parts = re.findall(rf"({_QUOTED})\.|([^.]*)\.", f"{key}.")
     return [quoted[1:-1] if quoted else plain for quoted, plain in parts]
 
 
-def _changed(table: Any, path: list[str], value: Any, key: str) -> Tables:
+def _changed(table: Any, path: list[str], value: Any, key: str) -> Any:
+    if isinstance(table, list) and path[0] in map(str, range(len(table))):
+        return list(_changed({str(i): it for i, it in enumerate(table)}, path, value, key).values())
     if not isinstance(table, Mapping):
         raise InputError(f"cannot set {key}: {table!r:.60} is no table")
     first, *rest = path

@@ -1,7 +1,6 @@
 """Resolving a spec: every default is filled in and every name checked, before any work starts."""
 
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from islands.spec.files.edges import read_edges
 from islands.spec.files.paths import absolute_paths
 from islands.spec.model import IslandGroup, Migration, Spec, Stop
 from islands.spec.problem.building import build
+from islands.spec.stages import NO_STAGES, EarlierStages
 
 DEFAULT_ISLANDS = 4
 ENDLESS = 10**15  # the budget of a run that is stopped by the clock alone
@@ -36,6 +36,7 @@ class Plan:
     planned: int  # the budget that the algorithms pace themselves by; extending a run keeps it
     warnings: list[str]
     given: Spec  # before its defaults were filled in
+    earlier: EarlierStages = NO_STAGES
 
     @property
     def seed(self) -> int:
@@ -66,11 +67,11 @@ def resolve(
     spec: Spec,
     planned: int | None = None,
     problem: Problem | None = None,
-    at_once: Callable[[], int] | None = None,
+    slots: int | None = None,
 ) -> Plan:
     """Check `spec` and fill in its defaults, without an evaluation. Raises `InputError`.
 
-    `problem` is the spec's, if it has been built already. `at_once` counts the evaluations that
+    `problem` is the spec's, if it has been built already. `slots` counts the evaluations that
     can run at once, for a `parallel` that is "all" or left out.
     """
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
@@ -80,7 +81,7 @@ def resolve(
     if space.noisy and space.objectives > 1:
         raise InputError(f"problem.noisy needs one objective, and there are {space.objectives}")
     stop = _stop(spec.stop, space)
-    slots = spec.parallel if isinstance(spec.parallel, int) else at_once() if at_once else 1
+    slots = spec.parallel if isinstance(spec.parallel, int) else slots or 1
     timed = max(PLANNED_PER_VARIABLE * space.dim, 2 * parallel.FEW_ROUNDS * slots)
     planned = planned or (timed if stop.evals == ENDLESS else stop.evals)
 

@@ -7,7 +7,7 @@ data in a closure, shows when a stored point is evaluated again (`spot_check.py`
 import hashlib
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ DECIDING = (
     "constraints", "equalities", "files", "templates", "links",
 )  # fmt: skip
 DEAR = 60.0  # seconds for an evaluation, from which a function's unchanged files are trusted
+_PLANNED = {"islands", "migration"}  # the stored spec has only what the plan made of these
 _BOX = ("the bounds", "the variables")
 
 Named = dict[str, str]
@@ -49,6 +50,7 @@ class Fingerprint:
             "spec_file": file,
             "written": _as_written(file, Path()),
             "islands": islands_asked_for(plan),
+            "asked": to_json(plan.given.model_dump(include=_PLANNED, exclude_unset=True)),
         }
         self.data = data_files.DataFiles([plan.spec.problem], data or {})
 
@@ -89,7 +91,8 @@ class Fingerprint:
     def continues(self, then: dict[str, Any], move: Move, force: bool) -> None:
         """Refuse to go on from a checkpoint with these `parts` if the search would be another."""
         now = self.parts
-        now["islands"] = then.get("islands")
+        now |= {key: then.get(key) for key in ("islands", "asked")}
+        then["fixed"].pop("record.evaluations", None)  # up to format 2, it could not change
         # The digests of format 1 hold the paths as they were.
         fixed = _fixed(self._plan, lambda path: move.back.get(path, path))
         if names := _differences(then["fixed"], now["fixed"], fixed):
@@ -100,18 +103,30 @@ class Fingerprint:
         if not force and (names := _differences(then["objective"], now["objective"])):
             raise refusal(f"{' and '.join(names[:5])} changed")
 
-    def check_spec_file(self, then: dict[str, Any]) -> None:
-        """A resume uses the stored spec, so an edit of the file would otherwise pass in silence."""
+    def check_spec_file(self, then: dict[str, Any], settings: Iterable[str]) -> None:
+        """A resume uses the stored spec, so an edit of the file would otherwise pass in silence.
+
+        The file may be edited to match the keys that a resume sets.
+        """
         now, file = self.parts, self.parts["spec_file"]
         if not now["written"]:
             now["written"] = then["written"]
-        elif names := _differences(
-            then["written"], now["written"], _as_written(file, Path(then["spec_file"]).parent)
-        ):
+            return
+        spellings = now["written"], _as_written(file, Path(then["spec_file"]).parent)
+        exempt = {".".join(key.split(".")[:2]) for key in settings}
+        if names := [it for it in _differences(then["written"], *spellings) if it not in exempt]:
             raise InputError(
                 f"cannot resume: {' and '.join(names)} changed in {file} since the run began; "
-                "--force (force=True) goes on with the settings that the run began with"
+                "--set changes the run's bounds, limits or time-outs too, and --force "
+                "(force=True) goes on with the settings that it has"
             )
+
+    def with_plan(self, plan: Plan) -> "Fingerprint":
+        """For a run that goes on with other bounds, limits or islands."""
+        new = Fingerprint(plan, None)
+        new.data = self.data
+        new.parts |= {key: self.parts[key] for key in ("spec_file", "written", "islands", "asked")}
+        return new
 
 
 def refusal(change: str) -> InputError:
@@ -132,8 +147,26 @@ def islands_asked_for(plan: Plan) -> str:
     return _digest(with_paths([group for group in groups if group], os.path.basename))
 
 
+def as_asked(parts: Mapping[str, Any], spec: dict[str, Any], move: Move) -> dict[str, Any]:
+    """A stored spec with its islands and migration as its user gave them, to be planned anew."""
+    if parts.get("asked"):
+        asked = with_paths(json.loads(parts["asked"]), move)
+    elif parts.get("islands") == _digest([]):  # format 2, with `auto`
+        asked = {}
+    else:
+        return spec
+    mode = {"mode": "async"} if spec["migration"]["mode"] == "async" else {}
+    return spec | {
+        "islands": asked.get("islands", []),
+        "migration": mode | asked.get("migration", {}),
+    }
+
+
 def _settings(section: dict[str, Any], objects: list[str]) -> Named:
     tables = json.loads(to_json(relative({"problem": section})["problem"]))
+    for step in tables.get("steps", ()):
+        if isinstance(step, dict):
+            step.pop("timeout", None)  # it decides no value
     return {
         f"problem.{key}": json.dumps(value, sort_keys=True)
         for key, value in tables.items()
@@ -177,7 +210,6 @@ def _fixed(plan: Plan, spelt: Callable[[str], str]) -> Named:
             getattr(spec.migration, k) for k in ("interval", "lag", "mode", "shares")
         ],
         "the edges": plan.topology.pairs(1),
-        "record.evaluations": spec.record.evaluations,
     }
     if space.noisy:  # absent otherwise, as in runs stored without the key
         fixed["problem.noisy"] = True

@@ -23,7 +23,9 @@ MOST_BYTES = 2**30
 class KeptFolders:
     """Those of `keep = "best"` count towards no limit, as each gives way to the next."""
 
-    def __init__(self, run: Path, problem: Problem, islands: int) -> None:
+    def __init__(self, run: Path, problem: Problem, islands: int, first: int = 0) -> None:
+        """The folders of ids below `first` are an earlier stage's, and stay."""
+        self._first = first
         collector: Collector | None = getattr(problem, "collector", None)
         self._root, self._islands = run / KEPT, islands
         self._keep, self._noisy = collector.keep if collector else "none", problem.space.noisy
@@ -61,7 +63,10 @@ class KeptFolders:
         """Until the end, those of an earlier launch stay: its journal may not be told yet."""
         if self._keep == "best":
             wanted = {self._root / "ok" / str(name) for name in best}
-            _remove((set(self._root.glob("ok/*")) if final else self._added) - wanted)
+            found = set(self._root.glob("ok/*")) if final else self._added
+            _remove(
+                it for it in found - wanted if it.name.isdecimal() and int(it.name) >= self._first
+            )
             self._added &= wanted
 
     def _put(self, artifact: Artifact, path: Path) -> None:

@@ -35,7 +35,7 @@ def check_same_spec(plan: Plan, info: dict[str, Any], islands: str | None, folde
         del said["parallel"]
     if now["stop"]["evals"] == info.get("planned_evals"):  # the run may have been extended since
         now["stop"]["evals"] = then["stop"]["evals"]
-    keys = changed_keys(_at(said, {"parallel": 1} | then), _at(said, now))
+    keys = list(changed_values(_at(said, {"parallel": 1} | then), _at(said, now)))
 
     if all(group.algorithm != "auto" for group in given.islands) and given.islands:
         groups = [
@@ -50,7 +50,7 @@ def check_same_spec(plan: Plan, info: dict[str, Any], islands: str | None, folde
     exempt = {"force", *(FORMER_DEFAULTS.keys() - given.problem.model_fields_set)}
     exempt |= {key for it in problems for key in it if is_in_memory(it[key])}  # they are tried
     exempt |= set(DECIDING) - {"name"} if given.problem.force else set()
-    keys += [key for key in changed_keys(*problems, "problem") if key.split(".")[1] not in exempt]
+    keys += [key for key in changed_values(*problems, "problem") if key.split(".")[1] not in exempt]
     if keys:
         extend = f", or extend it with `islands resume {folder} --evals N`"
         raise InputError(
@@ -59,11 +59,15 @@ def check_same_spec(plan: Plan, info: dict[str, Any], islands: str | None, folde
         )
 
 
-def changed_keys(then: Any, now: Any, key: str = "") -> list[str]:
-    """The dotted keys at which two specs differ."""
+def changed_values(then: Any, now: Any, key: str = "") -> dict[str, Any]:
+    """What one spec has at each dotted key at which another differs."""
+    lists = isinstance(then, list) and isinstance(now, list) and len(then) == len(now)
+    if lists and all(isinstance(it, dict) for it in then + now):
+        then, now = dict(enumerate(then)), dict(enumerate(now))
     if not (isinstance(then, dict) and isinstance(now, dict)):
-        return [] if then == now else [key.lstrip(".")]
-    return [it for k in then | now for it in changed_keys(then.get(k), now.get(k), f"{key}.{k}")]
+        return {} if then == now else {key.lstrip("."): then}
+    parts = (changed_values(then.get(k), now.get(k), f"{key}.{k}") for k in then | now)
+    return {key: it for part in parts for key, it in part.items()}
 
 
 def _at(said: Any, tables: Any) -> Any:

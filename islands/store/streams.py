@@ -26,7 +26,7 @@ class Stream:
         with replacing(self._path) as file:
             file.write(schema.serialize())
             for batch in stored_batches(folder, name, rows) if rows else ():
-                if (batch := _completed(batch, schema)).schema != schema:
+                if (batch := completed(batch, schema)).schema != schema:
                     raise InputError(f"the columns of {name} in {folder} do not fit this problem")
                 file.write(batch.serialize())
 
@@ -114,7 +114,7 @@ def _batches(
         raise InputError(f"{path} is damaged: {left:,} of its {rows:,} rows are missing") from None
 
 
-def _completed(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+def completed(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
     """Columns that an earlier format lacked are null."""
     for place, column in enumerate(schema):
         if column.name not in batch.schema.names and place <= batch.num_columns:

@@ -1,6 +1,7 @@
 """The tables that grow with every epoch: the engine's reports as Arrow rows."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,8 @@ import pyarrow as pa
 from islands.engine.history import Epoch
 from islands.engine.trials import Finished
 from islands.problems.kernels import Ints
-from islands.problems.problem import ORIGIN, VIOLATION, Problem
+from islands.problems.problem import ORIGIN, VIOLATION
+from islands.spec.plan import Plan
 from islands.store import columns, layout
 from islands.store.trial_rows import TrialRows
 
@@ -18,13 +20,17 @@ _NO_BEST = (math.nan, math.nan, math.nan)
 class Rows:
     """Collects ended epochs, and hands them over as batches."""
 
-    def __init__(
-        self, problem: Problem, algorithms: list[str], trials: TrialRows, names: list[str]
-    ) -> None:
-        """`names` are those of the tables besides `history` and `migrations`."""
-        self._problem, self._algorithms = problem, algorithms
-        self._trials, self._names = trials, names
+    def __init__(self, plan: Plan, trials: TrialRows) -> None:
+        self._problem, self._algorithms = plan.problem, [it.name for it in plan.configs]
+        self._trials, self._epochs = trials, plan.earlier.epochs
+        self._evals = plan.earlier.island_evals or [0] * len(plan.configs)
+        self._names = ["failures", *["edges"] * (not plan.topology.static)]
+        self._names += ["evaluations", "schedule"] * plan.spec.record.evaluations
         self._clear()
+
+    def include(self, names: Iterable[str]) -> None:
+        """A table that the run has begun stays, whatever its spec now says."""
+        self._names += [it for it in names if it not in (*self._names, "history", "migrations")]
 
     def add(self, ended: Epoch) -> None:
         self._newest = len(self._history), len(self._migrants)
@@ -36,7 +42,8 @@ class Rows:
             best = report.elite.values[0].tolist() if len(report.elite.values) else _NO_BEST
             front = (*ended.quality, ended.hypervolumes[row]) if ended.quality else ()
             self._history.append((
-                report.epoch, report.island, report.evals, best[0], best[VIOLATION], best[ORIGIN],
+                self._epochs + report.epoch, report.island,
+                self._evals[report.island] + report.evals, best[0], best[VIOLATION], best[ORIGIN],
                 report.diversity, distance, report.spent / spent, report.failures, report.seconds,
                 *front,
             ))  # fmt: skip
@@ -48,7 +55,7 @@ class Rows:
                 self._numbers += sum(map(_size, report.ended))
 
     def add_edges(self, epoch: int, pairs: Ints) -> None:
-        self._edges.append(np.column_stack([np.full(len(pairs), epoch), pairs]))
+        self._edges.append(np.column_stack([np.full(len(pairs), self._epochs + epoch), pairs]))
         self._numbers += 3 * len(pairs)
 
     def newest(self, name: str) -> pa.RecordBatch:
@@ -107,7 +114,7 @@ class Rows:
         space = self._problem.space
         table = np.array(self._migrants[start:], np.float64).reshape(-1, 4 + space.width)
         return columns.batch({
-            "epoch": columns.integers(table[:, 0]),
+            "epoch": columns.integers(self._epochs + table[:, 0]),
             "source": columns.integers(table[:, 1]),
             "target": columns.integers(table[:, 2]),
             "origin": columns.integers(table[:, ORIGIN]),

@@ -18,8 +18,9 @@ _TAIL = 2000  # characters of a failure's stdout and stderr
 
 
 class TrialRows:
-    def __init__(self, problem: Problem, islands: int, started: float) -> None:
-        """`started` is the run's beginning by the wall clock."""
+    def __init__(self, problem: Problem, islands: int, started: float, epochs: int = 0) -> None:
+        """`started` is the run's beginning by the wall clock, and `epochs` came before these."""
+        self._epochs = epochs
         self._problem, self._islands, self._started = problem, islands, started
         self._params_type = _params_type(problem)
 
@@ -76,7 +77,7 @@ class TrialRows:
             "stderr": {row: it.details[-_TAIL:] for row, it in failed.items()},
         }
         batch = columns.batch({
-            "epoch": columns.integers(np.array([epoch for epoch, _ in groups])[group]),
+            "epoch": columns.integers(np.array([self._epochs + it for it, _ in groups])[group]),
             **self.points(Solutions.join([Solutions.empty(space), *solutions]), islands),
             "status": columns.sparse(statuses, len(ids), "ok"),
             "seconds": columns.floats(each),

@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from time import time
@@ -31,7 +31,7 @@ from islands.store.journal import Journal
 from islands.store.kept import KeptFolders
 from islands.store.layout import JOURNALS, trial_id
 from islands.store.same_spec import described
-from islands.store.streams import Stream, snapshot
+from islands.store.streams import Stream, completed, snapshot
 from islands.store.tables import Rows
 from islands.store.trial_rows import TrialRows, outputs_column
 
@@ -64,10 +64,8 @@ class Writer:
         problem, algorithms = plan.problem, [config.name for config in plan.configs]
         self._islands, self._started = len(algorithms), started or time()
         self._encoding = encoding_of(problem)
-        self.trials = TrialRows(problem, self._islands, self._started)
-        names = ["failures", *["edges"] * (not plan.topology.static)]
-        names += ["evaluations", "schedule"] * plan.spec.record.evaluations
-        self._rows = Rows(problem, algorithms, self.trials, names)
+        self.trials = TrialRows(problem, self._islands, self._started, plan.earlier.epochs)
+        self._rows = Rows(plan, self.trials)
         self._batches: defaultdict[str, list[pa.RecordBatch]] = defaultdict(list)
         self._info: dict[str, Any] = {
             "format": FORMAT,
@@ -89,11 +87,18 @@ class Writer:
             "edges": plan.topology.pairs(1).tolist(),
             "versions": versions(),
             "started": self._started,
-        }
+        } | ({"earlier": plan.earlier._asdict()} if plan.earlier.changes else {})
         self._reused: pa.RecordBatch | None = None
 
     def open(self, rows: dict[str, int]) -> None:
         """Go on after so many rows of each table."""
+
+    def adopt(self, tables: Mapping[str, Iterable[pa.RecordBatch]]) -> None:
+        """Begin with these rows."""
+        self._rows.include(tables)
+        for name, empty in self._rows.take().items():
+            for batch in tables.get(name, ()):
+                self._append(name, completed(batch, empty.schema).cast(empty.schema))
 
     def stored(self, name: str) -> Iterable[pa.RecordBatch]:
         """A table's rows so far, but for the newest."""
@@ -131,7 +136,10 @@ class Writer:
 
     def _flush(self) -> None:
         for name, batch in self._rows.take().items():
-            self._batches[name].append(batch)
+            self._append(name, batch)
+
+    def _append(self, name: str, batch: pa.RecordBatch) -> None:
+        self._batches[name].append(batch)
 
     def _tails(self, summary: Summary) -> dict[str, pa.RecordBatch]:
         """Rows of unfinished epochs. They stay out of the streams, as a resumed run redoes them."""
@@ -162,6 +170,10 @@ class Writer:
         if taken := summary.steering:
             tried = np.reshape([x for it in taken for x in it.points], (-1, best.x.shape[1]))
             variables = self.trials.variables(self._encoding.encode(tried))
+            variables["x"] = columns.vectors(tried)
+            if "params" in variables:  # none for a point that changed bounds have left outside
+                rows = np.where(self._encoding.allows(tried), np.arange(len(tried)), math.nan)
+                variables["params"] = variables["params"].take(columns.integers(rows))
             tables["steering"] = requests.rows(taken, variables, self._started)
         return tables | ({"reused": self._reused} if reused else {})
 
@@ -176,15 +188,17 @@ class FolderWriter(Writer):
         checkpoints: Checkpoints,
         fingerprint: Fingerprint,
         started: float | None = None,
+        destination: Path | None = None,
     ) -> None:
+        """With a `destination`, the files will be moved there."""
         super().__init__(plan, started)
         self.out = folder
         self.folder = self._folder = folder.absolute()  # a model may call os.chdir
         self._info["problem"]["encoding"] = self._encoding.description()
         self._checkpoints, self._fingerprint = checkpoints, fingerprint
-        self._info["folder"] = os.path.realpath(folder)  # to tell how the project has moved
+        self._info["folder"] = os.path.realpath(destination or folder)  # to tell if it has moved
         self._journal, self._topology = Journal(folder, checkpoints.good), plan.topology
-        self._kept = KeptFolders(self._folder, plan.problem, self._islands)
+        self._kept = KeptFolders(self._folder, plan.problem, self._islands, plan.earlier.ids)
         self._streams: dict[str, Stream] = {}
 
     def open(self, rows: dict[str, int]) -> None:
@@ -194,6 +208,7 @@ class FolderWriter(Writer):
         self._kept.open()
         with writing(self._folder):
             live.remove(self._folder)
+        self._rows.include(rows)
         for name, empty in self._rows.take().items():
             self._streams[name] = Stream(self._folder, name, empty.schema, rows.get(name, 0))
         if "edges" in self._streams and "edges" not in rows and not self._topology.new_tables:
@@ -233,9 +248,8 @@ class FolderWriter(Writer):
         shutil.rmtree(self._folder / JOURNALS, ignore_errors=True)
         return info, snapshot(self._folder, info["rows"])
 
-    def _flush(self) -> None:
-        for name, batch in self._rows.take().items():
-            self._streams[name].append(batch)
+    def _append(self, name: str, batch: pa.RecordBatch) -> None:
+        self._streams[name].append(batch)
 
     def _save(self, state: dict[str, Any]) -> None:
         self._flush()

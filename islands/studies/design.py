@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Annotated, Any, NamedTuple
@@ -141,10 +140,8 @@ class Design:
             given = Spec.parse(tables)
             if self.settings.rounds:
                 given = self._with_budget(given, self.settings.rounds)
-            at_once = (
-                partial(self._at_once, given.problem.ranks) if given.parallel == "all" else None
-            )
-            plan = resolve(given, None, subject.problem, at_once)
+            slots = self._at_once(given.problem.ranks) if given.parallel == "all" else None
+            plan = resolve(given, None, subject.problem, slots)
         except InputError as error:
             where = ", ".join(f"{factor.key} = {level.value}" for factor, level in chosen)
             raise InputError(f"{error} (with {where})" if where else str(error)) from None

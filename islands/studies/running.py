@@ -30,7 +30,7 @@ from islands.store.data_files import DataFiles, Digests, changed, recorded
 from islands.store.files import make_folder
 from islands.store.info import INFO, holds_study, versions
 from islands.store.lock import FolderLock
-from islands.store.same_spec import changed_keys
+from islands.store.same_spec import changed_values
 from islands.studies import store
 from islands.studies.cells import Cell
 from islands.studies.design import Design, budget
@@ -223,7 +223,7 @@ class Campaign:
         done = {run.key for run in self._outcomes.values() if run.error is None}
         if done and not done & {cell.key for cell in self.design.cells}:
             then, now = self._earlier["cells"][0]["spec"], self.design.cells[0].record["spec"]
-            keys = changed_keys(relative(then), relative(now))
+            keys = list(changed_values(relative(then), relative(now)))
             raise InputError(
                 f"{folder} holds {counted(len(self._outcomes), 'run')} of another study "
                 f"({', '.join(keys[:5]) or 'its code or data'} changed); choose another folder"

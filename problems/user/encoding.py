@@ -172,6 +172,10 @@ class Encoding:
             held[:, j] = nearest[:, j] == grid.written(numbers[:, j])
         return held
 
+    def allows(self, numbers: Floats) -> Bools:
+        """Which of these points the variables can take."""
+        return np.asarray(self.holds(numbers, self.decode(self.encode(numbers))).all(axis=1))
+
     def array(self, x: Floats) -> Any:
         """What a function of one array gets: integers if only those were declared."""
         if self.plain:

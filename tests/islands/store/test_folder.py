@@ -151,6 +151,14 @@ def test_a_run_of_every_released_format_opens_whole_and_goes_on(tmp_path, sample
     assert extended.history.slice(0, len(ended)) == ended
 
 
+@pytest.mark.parametrize("name", ["format-1", "format-1-front", "format-2", "format-2-noisy"])
+def test_a_run_of_a_released_format_can_be_changed(tmp_path, name):
+    stored = islands.load(folder := shutil.copytree(SAMPLES / name, tmp_path / "run"))
+    changed = islands.resume(folder, stored.evals + 50, set={"parallel": 2}, workers=0)
+    assert (changed.status, changed.evals) == ("done", stored.evals + 50)
+    assert changed.history.slice(0, len(stored.history)) == stored.history
+
+
 def test_a_stored_search_has_the_values_and_the_pending_trials_of_its_journal(tmp_path):
     search = islands.Search.open(shutil.copytree(SAMPLES / "search-format-2", tmp_path / "run"))
     assert [trial.id for trial in search.pending] == [5, 6, 7]
