@@ -68,6 +68,21 @@ BUILT_IN = {
     "surrogate-de": AlgorithmEntry(
         ".surrogate.evolution:SurrogateDE", "several slow objectives, in few rounds", modelled=True
     ),
+    "descents": AlgorithmEntry(
+        ".cooperative.descents:Descents", "smooth problems on many CPUs", modelled=True
+    ),
+    "fitting-descents": AlgorithmEntry(
+        ".cooperative.descents:FittingDescents", "fits on many CPUs", modelled=True
+    ),
+    "screened-moves": AlgorithmEntry(
+        ".cooperative.moves:ScreenedMoves", "rugged problems on many CPUs", modelled=True
+    ),
+    "sharing-cma-es": AlgorithmEntry(
+        ".cooperative.cmaes:SharingCMAES", "`surrogate-cma-es` beside others", modelled=True
+    ),
+    "moves-and-cma-es": AlgorithmEntry(
+        ".cooperative.team:MovesAndCMAES", "those two on one island", modelled=True
+    ),
     "hsoga": AlgorithmEntry(".hsoga:HSOGA", "orthogonal genetic algorithm for multimodal problems"),
     "eacsc": AlgorithmEntry(".eacsc:EACSC", "ten points with momentum, for hundreds of variables"),
     "coea-oed": AlgorithmEntry(

@@ -105,6 +105,15 @@ class Algorithm(Stateful, ABC):
         """
         raise NotImplementedError
 
+    def resize(self, size: int) -> None:
+        """Its part of a round is so large now. It need not save that, and may ignore it."""
+
+    def observe(self, points: Solutions) -> None:
+        """Between batches: what other islands have evaluated, failures too, where that is shared.
+
+        The best of them are also offered to `immigrate`.
+        """
+
     @property
     def between_generations(self) -> bool:
         """After a `tell`: may immigrants enter now?"""

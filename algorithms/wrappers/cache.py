@@ -98,6 +98,15 @@ class Cache(Wrapper):
         if self.archive.complete and not np.isfinite(self.archive.values).any():
             self.archive.forget()  # the objective may yet be mended
 
+    def resize(self, size: int) -> None:
+        self._slots = size
+        self.inner.resize(size)
+
+    def observe(self, points: Solutions) -> None:
+        if self._cache:
+            self.archive.learn(points)
+        self.inner.observe(points)
+
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
         self.archive.learn(migrants)
         return self.inner.immigrate(migrants, replace)

@@ -42,6 +42,12 @@ class Wrapper(Algorithm):
     def tell(self, batch: Solutions) -> None:
         self.inner.tell(batch)
 
+    def resize(self, size: int) -> None:
+        self.inner.resize(size)
+
+    def observe(self, points: Solutions) -> None:
+        self.inner.observe(points)
+
     def begin(self, population: Solutions) -> None:
         self.inner.begin(population)
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from islands.algorithms.core.ordering import order
-from islands.algorithms.core.solutions import Solutions
+from islands.algorithms.core.solutions import Fitted, Solutions
 from islands.engine.island import Island
 from islands.engine.messages import Stamp
 from islands.engine.trials import Finished, Trials
@@ -22,6 +22,13 @@ SCALE = 0.6  # of the difference between two members, in an extra point
 
 
 class AsyncIsland(Island):
+    _slots: int | None = None  # its part of them, with adaptive shares
+
+    def take_share(self, length: int) -> None:
+        """Its part of an epoch has become so large."""
+        self._slots = -(-length // self._rounds)
+        self._algorithm.resize(self._slots)
+
     def recover(self, asked: Sequence[Trials], finished: Sequence[Finished]) -> int:
         self.trials.adopt(asked)  # none would come again
         return super().recover(asked, finished)
@@ -64,12 +71,18 @@ class AsyncIsland(Island):
         if self.trials.waiting or not wanted:
             return
         if self.batch is None and self._algorithm.steady_state:
-            self._propose(min(wanted, self._algorithm.setup.size - self.trials.under_way))
+            slots = self._slots or self._algorithm.setup.size
+            self._propose(min(wanted, slots - self.trials.under_way))
         else:
             super()._refill(wanted)
 
+    def _resize(self, left: int) -> None:
+        """A batch may outlast an epoch."""
+
     def _propose(self, count: int) -> None:
         if count > 0:
+            if self._sharing:  # there is no epoch to wait for
+                self._receive(sorted(self.in_transit))
             self._admit()
             self.trials.add(self._in_box(self._algorithm.propose(count)))
 
@@ -77,8 +90,10 @@ class AsyncIsland(Island):
         if not self._algorithm.steady_state:
             return super()._take_singles(points, numbers)
         told = [row for row, number in enumerate(numbers) if number not in self.trials.cancelled]
+        residuals = [self.residuals.get(numbers[row]) for row in told]
         self._learn(points, numbers)
-        return self._algorithm.tell(points.take(told)) if told else None
+        points = Fitted(points.take(told), residuals) if self._fits else points.take(told)
+        return self._algorithm.tell(points) if told else None
 
     def _extra_points(self, count: int) -> Floats:
         """Differential mutants of the better members, or random points while there are few."""

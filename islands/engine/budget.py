@@ -24,8 +24,9 @@ class Budget:
 
     def __init__(self, plan: Plan, lead: int) -> None:
         self._islands, self._interval = len(plan.configs), plan.spec.migration.interval
+        self._epoch = plan.epoch_evals
         self.total, self.lead = plan.spec.stop.evals - plan.earlier.evals, lead
-        self._shares = Shares(self._islands, self._interval, plan.weights)
+        self._shares = Shares.of(plan)
         self._lengths = self._shares.allot()
         self._sizes = [config.size for config in plan.configs]
         self.steps = -(-int(self._lengths.sum()) // sum(self._sizes))
@@ -34,7 +35,7 @@ class Budget:
     def limits(self, ended: int, last: int | None, statuses: list[Status]) -> list[int]:
         """Each island's limit, when `ended` epochs are over and none may go past epoch `last`."""
         horizon = ended + self.lead if last is None else min(ended + self.lead, last)
-        if horizon <= (whole := self.total // (self._islands * self._interval)):
+        if horizon <= (whole := self.total // self._epoch):
             return self._marks(horizon).tolist()
         start, end = self._marks(whole), self._marks(whole + 1)
         return (start + fill_evenly(end - start, self.total - int(start.sum()))).tolist()
@@ -46,11 +47,15 @@ class Budget:
 
     def spent_by(self, epoch: int) -> int:
         """What the total cannot be lowered beyond."""
-        return epoch * self._islands * self._interval
+        return epoch * self._epoch
 
     def marks(self) -> dict[int, Ints]:
         """Where coming epochs end, if they differ in length."""
         return {}
+
+    def lengths(self) -> list[int]:
+        """In `async` mode with adaptive shares: each island's part of an epoch now."""
+        return []
 
     def observe(self, ended: Epoch) -> None:
         """Take note of an epoch that all islands have ended."""
@@ -67,6 +72,16 @@ class Budget:
     def _marks(self, epoch: int) -> Ints:
         return epoch * self._lengths
 
+    def _credit(self, ended: Epoch) -> None:
+        """Without common epochs, an island may have several reports in one, or none."""
+        best, violation = np.full((2, self._islands), np.inf)
+        author, spent = np.zeros((2, self._islands), np.int64)
+        for report, score in zip(ended.reports, ended.scores(), strict=True):
+            best[report.island], violation[report.island] = score, merit(report.elite)[0]
+            author[report.island] = _author(report)
+            spent[report.island] += report.spent
+        self._shares.observe(best, violation, author, spent)
+
 
 class AdaptiveBudget(Budget):
     """Epoch k is shared out by what was known when epoch k − `lag` − 1 ended."""
@@ -80,14 +95,8 @@ class AdaptiveBudget(Budget):
         return self._ends
 
     def observe(self, ended: Epoch) -> None:
-        reports = ended.reports
-        self._shares.observe(
-            ended.scores(),
-            np.array([merit(report.elite)[0] for report in reports]),
-            np.array([_author(report) for report in reports]),
-            np.array([report.spent for report in reports]),
-        )
-        epoch = reports[0].epoch
+        self._credit(ended)
+        epoch = ended.reports[0].epoch
         ends = self._ends[epoch + self._delay - 1] + self._shares.allot()
         self._ends[epoch + self._delay] = ends
         del self._ends[epoch - 1]
@@ -109,6 +118,14 @@ class OpenBudget(Budget):
     def __init__(self, plan: Plan, lead: int) -> None:
         super().__init__(plan, lead)
         self._granted = [0] * self._islands
+        self._adaptive = plan.spec.migration.shares == "adaptive"
+
+    def lengths(self) -> list[int]:
+        return self._shares.allot().tolist() if self._adaptive else []
+
+    def observe(self, ended: Epoch) -> None:
+        if self._adaptive:
+            self._credit(ended)
 
     def limits(self, ended: int, last: int | None, statuses: list[Status]) -> list[int]:
         if last is not None:
@@ -135,10 +152,12 @@ class OpenBudget(Budget):
         self._granted = list(map(max, self._granted, evals))
 
     def save(self) -> dict[str, Any]:
-        return {"granted": self._granted}
+        return {"granted": self._granted, "shares": self._shares.save()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._granted = state["granted"]
+        if self._adaptive:
+            self._shares.restore(state["shares"])
 
 
 def budget_of(plan: Plan, in_step: bool, watched: bool) -> Budget:

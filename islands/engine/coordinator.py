@@ -133,7 +133,8 @@ class Coordinator:
             if len(box := self._migrants[index]) > len(sent.get(index, ()))
         }
         requests = {index: list(it) for index, it in self._requests.items() if index in own}
-        return Order(own, self._pauses, self._budget.marks(), migrants, requests)
+        budget = self._budget
+        return Order(own, self._pauses, budget.marks(), migrants, requests, budget.lengths())
 
     def best(self) -> Solutions:
         """Of all that the islands have told of, also in unfinished epochs."""
@@ -319,10 +320,10 @@ class Coordinator:
 
     def _targets(self, epoch: int, source: int) -> tuple[int, ...]:
         graph = self._graphs.get(self.history.epochs + 1 if self._asynchronous else epoch)
-        return graph.targets[source] if graph and self._migration.size else ()
+        return graph.targets[source] if graph and self._migration.sends else ()
 
     def _changing_edges(self, epoch: int) -> Ints | None:
-        if self._plan.topology.static or not self._migration.size:
+        if self._plan.topology.static or not self._migration.sends:
             return None
         if not self._seeing:
             return self._plan.topology.pairs(epoch)

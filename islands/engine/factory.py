@@ -31,11 +31,10 @@ class IslandFactory:
         self.starting_points, self.reused = starting_points, reused
         self.topology = None if plan.topology.new_tables else plan.topology
         """None if it sees the search: the coordinator then routes the migrants."""
-        shares = Shares(len(plan.configs), spec.migration.interval, plan.weights)
-        self.lengths: list[int] = shares.allot().tolist()
+        self.lengths: list[int] = Shares.of(plan).allot().tolist()
         """Of each island's epochs, without adaptive shares."""
         self.target = None if target is None else target * plan.problem.signs[0]
-        self._failures = FailurePolicy(plan)
+        self._failures, self._rounds = FailurePolicy(plan), plan.epoch_rounds
 
     def failure_policy(self) -> FailurePolicy:
         return copy.deepcopy(self._failures)
@@ -53,10 +52,14 @@ class IslandFactory:
         elif reused or cache:
             algorithm = Cache(algorithm, reused, cache)
         own = own[reused.find(own) < 0] if reused else own
-        if len(own) % setup.slots and not self.asynchronous:
-            own = _whole_rounds(own, setup)
+        rounds = self._rounds or max(1, round(self.lengths[index] / setup.size))
+        slots = self.lengths[index] // rounds if self._rounds else setup.slots
+        if len(own) % slots and not self.asynchronous:
+            own = _whole_rounds(own, setup, slots)
             own = own[reused.find(own) < 0] if reused else own
-        island = kind(algorithm, self.migration, self.record, own, self.target, self._first_trial)
+        island = kind(
+            algorithm, self.migration, self.record, own, self.target, self._first_trial, rounds
+        )
         if reused:
             island.inherit(
                 reused, bool(self._first_trial) and not self.configs[index].entry.modelled
@@ -68,14 +71,16 @@ class IslandFactory:
         return self.migration.mode == "async"
 
     def targets(self, epoch: int, source: int) -> tuple[int, ...]:
-        return self.topology.targets(epoch, source) if self.topology and self.migration.size else ()
+        return (
+            self.topology.targets(epoch, source) if self.topology and self.migration.sends else ()
+        )
 
     def due(self, island: Island) -> list[Stamp]:
         """The migrants with which the island's next epoch starts."""
         if self.asynchronous:
             return sorted(island.in_transit)
         sent = island.epoch - self.migration.lag
-        if sent < 1 or not self.migration.size:
+        if sent < 1 or not self.migration.sends:
             return []
         if self.topology is None:  # they came with the leave to begin the epoch
             return sorted(stamp for stamp in island.in_transit if stamp[0] == sent)
@@ -91,12 +96,12 @@ class IslandFactory:
         )  # fmt: skip
 
 
-def _whole_rounds(points: Floats, setup: Setup) -> Floats:
+def _whole_rounds(points: Floats, setup: Setup, slots: int) -> Floats:
     """Starting points, and neighbours for the slots that they leave idle.
 
     Without these, the end of each epoch would split a batch, which costs a round.
     """
-    space, missing = setup.space, -len(points) % setup.slots
+    space, missing = setup.space, -len(points) % slots
     rng, shape = np.random.default_rng((*setup.seed, 0, 2)), (2 * missing, space.dim)
     x = rng.normal(np.resize(points, shape), NEAR * (space.upper - space.lower))
     anywhere = rng.uniform(space.lower, space.upper, shape)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from enum import Enum
 
 from islands.engine.messages import Status
+from islands.engine.shares import Shares
 from islands.engine.trials import Finished, Trials
 from islands.problems.errors import RunError
 from islands.problems.kernels import Floats
@@ -35,6 +36,7 @@ class FailurePolicy:
         self.has_worked = False
         self._first_tries = -(-max(plan.spec.stop.failures, plan.parallel) // len(plan.configs))
         self._set_up_tries = _set_up_tries(plan)
+        self._first_round = _first_round(plan)
 
         self.suspects_outage = False
         self._in_a_row, self._suspicious = 0.0, SUSPICIOUS
@@ -61,10 +63,13 @@ class FailurePolicy:
         if self.has_worked:
             return limits
         tries = self._set_up_tries or [self._first_tries] * len(limits)
+        tries = [min(most, self._first_tries) for most in tries]
         return [
             # Neither +inf, which is an answer, nor a cancelled trial is a try.
-            min(limit, min(most, self._first_tries) + it.evals - it.failures + it.rejected)
-            for limit, most, it in zip(limits, tries, statuses, strict=True)
+            min(limit, max(most, least) + it.evals - it.failures + it.rejected)
+            for limit, most, least, it in zip(
+                limits, tries, self._first_round, statuses, strict=True
+            )
         ]
 
     def why_in_vain(self, evals: int, first: str | None) -> str:
@@ -148,6 +153,12 @@ class FailurePolicy:
 
     def survived(self, suspect: Hashable) -> None:
         self._deaths.pop(suspect, None)
+
+
+def _first_round(plan: Plan) -> list[int]:
+    """Each island's part, where all must have ended one round before the next begins."""
+    lengths, rounds = Shares.of(plan).allot().tolist(), plan.epoch_rounds
+    return [rounds and length // rounds for length in lengths]
 
 
 def _set_up_tries(plan: Plan) -> list[int] | None:

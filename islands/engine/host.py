@@ -49,6 +49,9 @@ class Host:
         for index, migrants in order.migrants.items():
             self.islands[index].in_transit.update(migrants)
             self._changed.add(index)
+        for island in self.islands.values() if order.lengths else ():
+            assert isinstance(island, AsyncIsland)
+            island.take_share(order.lengths[island.index])
         turns = [index for index in self._ready if index in self.islands]
         self._ready = {index: self.islands[index] for index in (*turns, *self.islands)}
         self._replaying = [island for island in self.islands.values() if island.trials.journalled]
@@ -83,12 +86,13 @@ class Host:
         if not self._asynchronous:
             return None
         islands, factory = list(self.islands.values()), self.factory
+        lengths = self._order.lengths or factory.lengths
         if factory.parallel > 1:
-            share = math.ceil(factory.parallel * len(islands) / len(factory.configs))
+            share = math.ceil(
+                factory.parallel * sum(lengths[it] for it in self.islands) / sum(lengths)
+            )
             idle = min(idle, share - sum(island.trials.under_way for island in islands))
-        for island in sorted(
-            islands, key=lambda it: it.trials.under_way / factory.lengths[it.index]
-        ):
+        for island in sorted(islands, key=lambda it: it.trials.under_way / lengths[it.index]):
             assert isinstance(island, AsyncIsland)
             most = min(-(-idle // len(islands)), self._capacity(island))
             if trials := island.ask_ahead(most, perf_counter()):

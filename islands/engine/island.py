@@ -46,7 +46,9 @@ class Island:
         warm: Floats,
         target: float | None,
         first_trial: int = 0,
+        rounds: int = 1,
     ) -> None:
+        """`rounds` is how many batches an epoch should have."""
         self._algorithm, self._target, self._first_trial = algorithm, target, first_trial
         self._fits = algorithm.needs_residuals
         self._cache = algorithm if isinstance(algorithm, Cache) else None
@@ -54,7 +56,8 @@ class Island:
         self._space = space = algorithm.setup.space
         self._width = space.width
         self._index = algorithm.setup.index
-        self._migrants = migration.size
+        self._migrants, self._rounds = migration.size, rounds
+        self._sends_elites, self._sharing = migration.sends_elites, migration.sends_evaluations
         self._select, self._replace = SELECTIONS[migration.select], REPLACEMENTS[migration.replace]
         self._front, self._recording = record.front, record.evaluations
 
@@ -78,6 +81,9 @@ class Island:
         self.in_transit: Migrants = {}  # not due yet
         self.inbox: Migrants = {}  # due, and waiting for the end of a generation
         self.arrivals: list[Arrival] = []
+        # Where evaluations are shared: this epoch's, after their numbers, and
+        self.unsent: list[tuple[list[int], Solutions]] = []
+        self.received: list[Solutions] = []  # other islands', until the batch has ended
         if self.warming:
             self._start_batch(warm)
 
@@ -181,12 +187,20 @@ class Island:
     def open_epoch(self, mark: int, due: list[Stamp]) -> None:
         """Begin an epoch that ends at `mark` evaluations, with these of the migrants in transit."""
         self.mark = mark + self.added
+        self._receive(due)
+
+    def _receive(self, due: list[Stamp]) -> None:
         for stamp in due:
             # Only a source's latest migrants wait, or a very long generation would hoard them.
             for stale in [held for held in self.inbox if held[1] == stamp[1]]:
                 migrants = self.inbox.pop(stale)
                 self._log_arrival(stale, migrants, [False] * len(migrants))
-            if len(migrants := self.in_transit.pop(stamp)):
+            migrants = self.in_transit.pop(stamp)
+            if self._sharing and len(migrants):
+                self.received.append(migrants)
+                best = order(migrants)[: self._migrants]
+                migrants = migrants.take(best[~migrants.failed[best]])
+            if len(migrants):
                 self.inbox[stamp] = migrants
 
     def close_epoch(self) -> tuple[Report, Solutions]:
@@ -194,7 +208,8 @@ class Island:
         report = self.report()
         self.epoch, self.began = self.epoch + 1, self.evals
         self.arrivals, self.trials.ended = [], []
-        emigrants = self._emigrants()
+        parts = [self._emigrants()] if self._sends_elites else []
+        emigrants = Solutions.join([self._evaluations(), *parts]) if self._sharing else parts[0]
         if self.notes:
             report = report._replace(notes=outputs.of(self.notes, [report.elite, emigrants]))
         return report, emigrants
@@ -260,7 +275,7 @@ class Island:
             return None
         if table.cancelled and max(table.cancelled) >= table.asked:
             return None
-        if self._space.objectives > 1 or not len(self.elite):
+        if self._sharing or self._space.objectives > 1 or not len(self.elite):
             return None
         self._admit()
         steps = self._algorithm.compiled_steps()
@@ -298,6 +313,14 @@ class Island:
             outputs.of(self.notes, [best]), self.estimate,
         )  # fmt: skip
 
+    def _evaluations(self) -> Solutions:
+        """The epoch's, in the order in which they were asked for."""
+        unsent, self.unsent = self.unsent, []
+        numbers = np.array([number for numbers, _ in unsent for number in numbers], np.int64)
+        rows = np.argsort(numbers)
+        rows = rows[~np.isin(numbers[rows], [*self.trials.cancelled])]
+        return Solutions.join([points for _, points in unsent]).take(rows)
+
     def _emigrants(self) -> Solutions:
         """A plug-in that changes values in place would pass them on as findings."""
         kind = type(self._algorithm)
@@ -325,7 +348,12 @@ class Island:
                 rng.uniform(self._space.lower, self._space.upper, (setup.size, self._space.dim))
             )
         else:
+            if self._sharing and (left := self.mark - self.evals) > 0:
+                self._resize(left)
             self._start_batch(self._algorithm.ask())
+
+    def _resize(self, left: int) -> None:
+        self._algorithm.resize(min(left, -(-(self.mark - self.began) // self._rounds)))
 
     def _start_batch(self, asked: Floats) -> None:
         x = self._in_box(asked)
@@ -432,6 +460,9 @@ class Island:
     def _admit(self) -> None:
         """Offer the inbox to the algorithm, if it is between two generations."""
         algorithm = self._algorithm
+        if self.received:
+            algorithm.observe(Solutions.join(self.received))
+            self.received = []
         if not (self.inbox and len(algorithm.population) and algorithm.between_generations):
             return
         groups = list(self.inbox.values())
@@ -455,6 +486,9 @@ class Island:
         """Every evaluation outside the compiled loop passes here, once."""
         numbers, evaluation = finished.trials.numbers, finished.evaluation
         self.trials.finish(finished)
+        if self._sharing:
+            points = Solutions(finished.trials.x, evaluation.values, evaluation.objectives)
+            self.unsent.append((list(numbers), points.copy()))
         self.seconds += finished.seconds if finished.seconds > 0 else 0.0
         if evaluation.outputs:
             residuals = outputs.take(self.notes, finished)

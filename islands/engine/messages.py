@@ -77,6 +77,7 @@ class Order(NamedTuple):
     marks: Mapping[int, Ints]  # with adaptive shares: where each island's epochs end
     migrants: Mapping[int, Migrants]
     requests: Mapping[int, Sequence[Request]] = {}  # with any, no evaluation begins
+    lengths: Sequence[int] = ()  # in `async` mode with adaptive shares: each one's part of an epoch
 
 
 class Reply(NamedTuple):

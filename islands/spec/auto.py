@@ -1,21 +1,42 @@
-"""`auto`: the mix of islands for a user who names no algorithm.
+"""What `auto` picks for a user who names no algorithm. docs/auto.md gives the rules as tables.
 
-Each member is there for a kind of problem that the others fail on, and adaptive shares find out
-which kind is at hand. docs/auto.md gives the rules as a table.
+On a cluster the price is rounds, a round being one evaluation on every slot: there the islands
+share all evaluations in every round. On one slot, or a few, a team of cheaper ones trades elites.
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.algorithms import catalog
 from islands.algorithms.config import AlgorithmConfig
 from islands.algorithms.optimisers.cmaes.strategy import CORRELATED_UP_TO
+from islands.problems.errors import InputError
+from islands.problems.kernels import Bools
 from islands.problems.problem import Space
-from islands.spec.model import IslandGroup, Migration
+from islands.spec.model import IslandGroup, Spec
+from islands.spec.parallel import descent_batch, modelled_islands, population_for
+
+NARROW = 4  # slots that the team fills as it is, near enough
+FEW_ROUNDS = 300  # for so many, a model is worth its milliseconds a point
+FEW_FOR_A_FRONT = 150
+FEW_NOISY_ROUNDS = 100  # with more, `noisy-cma-es` has time to average
+# So it is, at any width, for a budget of so much a variable, within limits:
+TINY_DEPTH, TINY_LEAST, TINY_MOST = 60, 300, 1000
+
+DESCENDED_UP_TO = 500  # continuous variables
+MODEL_NEEDS = 400  # evaluations, before the others get any
+MODEL, MOVES = 0.18, 0.18  # their least parts of the slots
+EXCHANGES = 1000  # in a run with more rounds than that, an epoch has several
+LONGEST_EPOCH = 20  # rounds
+MOST_LINKED = 32  # islands that all send to each other
 
 TEAM = 4  # islands beyond so many repeat the others, and so thin out the budget
 EPOCHS = 40  # in a run, where the budget allows
+SHORTEST_EPOCH = 8  # rounds of a wide team; the end of one may split a batch, which costs a round
+SURPLUS = 1.15  # points that a wide team has ready for each slot, where its batches vary
 NUMBERS = 2**25  # coordinates in all populations together, unless they are at their smallest
 FITTED_UP_TO = 1000  # variables, beyond which a dense Jacobian costs too much
 RUGGED_UP_TO = 300  # variables; with more, a population is too slow beside `mts-ls1`
@@ -31,69 +52,171 @@ HOPPING = 20_000
 SMALL_RESTARTS = 30_000
 
 
+@dataclass(frozen=True)
+class Task:
+    """All that the choice depends on."""
+
+    space: Space
+    evals: int
+    slots: int = 1
+    count: int | None = None  # of islands, if the user has set it
+    timed: bool = False  # is `evals` a guess, for a run that the clock stops?
+    blind: bool = False  # would a model get no values, as with `constraints_first` and equalities?
+    wired: bool = False  # do the user's `[migration]` settings count on the team's islands?
+
+    @property
+    def free(self) -> Bools:
+        return self.space.upper > self.space.lower
+
+    @property
+    def continuous(self) -> int:
+        return int(np.count_nonzero(self.free & ~self.space.discrete))
+
+    @property
+    def is_a_fit(self) -> bool:
+        space = self.space
+        return space.residuals and not space.noisy and 0 < self.continuous <= FITTED_UP_TO
+
+
 class Choice(NamedTuple):
     islands: list[IslandGroup]  # each with its count
     migration: dict[str, Any]  # defaults; what the user set wins
 
 
-def choose(space: Space, evals: int, count: int | None) -> Choice:
-    """Pick from the problem's shape and the budget alone: exactly `count` islands, if given."""
-    if space.objectives > 1:
-        return _for_a_front(space, evals, count or 2)
-    weights, shares = _team(space, evals / space.dim / max(1, (count or 1) / TEAM))
-    count = count or len(weights)
+def spell_out(spec: Spec, group: IslandGroup, space: Space, evals: int, slots: int) -> Choice:
+    """The islands for one group of a spec, given the budget and slots of the whole run."""
+    if group.options:
+        raise InputError("auto takes no options; name the algorithm that they are for")
+    alone, given = len(spec.islands) <= 1, spec.migration.model_fields_set
+    total = sum(it.count or 1 for it in spec.islands) or 1
+    task = Task(
+        space,
+        max(1, evals * (group.count or 1) // total),
+        max(1, slots * (group.count or 1) // total),
+        group.count or (None if alone else 1),
+        timed=spec.stop.seconds is not None and "evals" not in spec.stop.model_fields_set,
+        blind=spec.problem.constraints_first and space.equalities > 0,
+        wired=bool(given & {"options", "edges", "size"}) and "share" not in given,
+    )
+    members, migration = choose(task)
+    own = group.model_dump(include={"population", "start", "restart"}, exclude_unset=True)
+    own = {key: value for key, value in own.items() if value is not None}
+    weights = sum(it.weight * (it.count or 1) for it in members)
+    scale = 1 if alone else group.weight * (group.count or 1) / weights
+    choice = Choice([_with(it, **own, weight=it.weight * scale) for it in members], migration)
+    if not space.noisy and (group.cache or "cache" not in group.model_fields_set):
+        choice = _cached(choice, task)
+    if spec.seed is None and slots > 1 and alone and not given & {"lag", "shares"}:
+        choice.migration["mode"] = "async"  # nobody has asked for a repeat
+    return choice
+
+
+def choose(task: Task) -> Choice:
+    """Exactly `count` islands, if that is given."""
+    space = task.space
+    if not (task.wired or task.blind or space.levels.permutations):
+        few = _has_few_rounds(task)
+        plain = space.objectives == 1 and not space.noisy and task.continuous <= DESCENDED_UP_TO
+        if plain and task.slots > NARROW and (few or not _is_combinatorial(task)):
+            return _cooperating(task)
+        if few and not task.is_a_fit:
+            return _modelled(task)
+    team = _for_a_front(task) if space.objectives > 1 else _team(task)
+    return _widened(team, task) if task.slots > 1 else team
+
+
+def _has_few_rounds(task: Task) -> bool:
+    space, evals = task.space, task.evals
+    if space.noisy and space.size <= evals:
+        return False  # a model's search would rather not repeat a point
+    few = FEW_FOR_A_FRONT if space.objectives > 1 else FEW_ROUNDS
+    if task.slots > 1 and evals <= (FEW_NOISY_ROUNDS if space.noisy else few) * task.slots:
+        return True
+    tiny = min(max(TINY_DEPTH * space.dim, TINY_LEAST), TINY_MOST)
+    return task.count in (None, 1) and space.dim <= CORRELATED_UP_TO and evals <= tiny
+
+
+def _is_combinatorial(task: Task) -> bool:
+    """Are all variables discrete, and most of them in orders, categories or switches?"""
+    levels = task.space.levels
+    unordered = (levels.keys | levels.unordered | (levels.count == 2))[task.free]
+    return not task.continuous and 2 * unordered.sum() > len(unordered)
+
+
+def _cooperating(task: Task) -> Choice:
+    """Descents for what is smooth, moves for what is not, and a model, which needs few slots."""
+    count, slots = task.count, task.slots
+    model = min(max(MODEL_NEEDS / task.evals, MODEL), 0.8)
+    descents = "fitting-descents" if task.is_a_fit else "descents"
+    if task.is_a_fit:
+        model = MODEL
+    moves = MOVES / (1 - MODEL) * (1 - model)
+    parts = {"sharing-cma-es": model, descents: 1 - model - moves, "screened-moves": moves}
+    if count == 1 or not (task.continuous or count):
+        parts = {descents if task.is_a_fit else "moves-and-cma-es": 1}
+    elif not task.continuous:
+        parts = {"sharing-cma-es": 0.5, "screened-moves": 0.5}
+    elif count == 2:
+        parts = {"moves-and-cma-es": model + moves, descents: parts[descents]}
+    count = count or len(parts)
+    # A descent's batch is large, so few islands should split those slots.
+    copies = {descents: 1 + count // 16} if descents in parts else {}
+    if others := [name for name in parts if name != descents]:
+        copies |= _deal(others, count - sum(copies.values()))
+    groups = []
+    for name, part in parts.items():
+        weight = part / copies[name]
+        options = {} if name == descents else {"rounds": FEW_ROUNDS}
+        size = max(1, round(weight * slots))
+        own = {"count": copies[name], "population": size, "options": options, "weight": weight}
+        groups.append(IslandGroup.parse({"algorithm": name} | own))
+    rounds = 1 if task.timed else min(max(task.evals // slots // EXCHANGES, 1), LONGEST_EPOCH)
+    shares = {"shares": "adaptive"} if count > 1 else {}
+    return Choice(groups, _sharing(count, rounds * slots) | shares)
+
+
+def _modelled(task: Task) -> Choice:
+    """One kind alone: for a front, for noise, or for too few slots to deal out."""
+    space, slots = task.space, task.slots
+    name = "surrogate-cma-es" if space.objectives == 1 else "surrogate-de"
+    count = task.count or (modelled_islands(space, slots) if task.continuous else 1)
+    size = math.ceil(slots / count)
+    rounds = max(1, min(task.evals // slots // EPOCHS, 1000 // size))
+    settings = {"interval": size * rounds, "size": 0}
+    if count > 1 and not space.noisy:
+        settings = _sharing(count, size * count)
+    return Choice([IslandGroup(algorithm=name, count=count, population=size)], settings)
+
+
+def _sharing(count: int, epoch: int) -> dict[str, Any]:
+    topology = "complete" if count <= MOST_LINKED else "hypercube"
+    interval = math.ceil(epoch / count)
+    return {"share": "evaluations", "topology": topology, "interval": interval, "size": 1, "lag": 0}
+
+
+def _team(task: Task) -> Choice:
+    space, evals = task.space, task.evals
+    weights, shares = _weights(task, evals / space.dim / max(1, (task.count or 1) / TEAM))
+    count = task.count or len(weights)
     copies = _deal(list(weights), count)
     total = sum(weights[name] for name in copies)
     groups = []
     for name, n in copies.items():
         own = max(1, int(evals * weights[name] / total / n))
         group = _member(name, space, own, NUMBERS // (count * space.dim))
-        groups.append(group.model_copy(update={"count": n, "weight": weights[name] / n}))
+        groups.append(_with(group, count=n, weight=weights[name] / n))
     # An epoch holds a few gradients, or the shares would judge local search before it has moved.
     wanted = min(max(evals // count // EPOCHS, 10 + 3 * space.dim), max(1000, 10 * space.dim))
-    migration = _migration(copies, min(wanted, evals // count // 3), size=1)
+    migration = _trading(copies, min(wanted, evals // count // 3), size=1)
     return Choice(groups, migration | {"shares": shares})
 
 
-def is_trading(given: Migration) -> bool:
-    """Whoever says how islands are to trade gets the usual number of them."""
-    return bool(given.model_fields_set & {"topology", "options", "edges", "size"})
-
-
-def cached(choice: Choice, space: Space, parallel: int, merge: bool) -> Choice:
-    """The same team, paying for no point twice.
-
-    An island knows only its own points, so in a finite space `merge` puts all members on one.
-    """
-    if space.noisy:
-        return choice
-    groups, settings = choice
-    real = np.flatnonzero(~space.discrete & (space.upper > space.lower))
-    if merge and len(groups) > 1 and space.levels.grids.keys() >= set(real.tolist()):
-        members = [
-            group.model_dump(exclude={"count", "cache"}) | {"listens": group.algorithm not in DEAF}
-            for group in groups
-        ]
-        rounds = max(1, settings["interval"] * len(groups) // parallel)
-        settings = {"interval": rounds * parallel, "size": 0}
-        groups = [
-            IslandGroup(
-                algorithm="portfolio", count=1, population=parallel, options={"members": members}
-            )
-        ]
-    return Choice([group.model_copy(update={"cache": True}) for group in groups], settings)
-
-
-def _team(space: Space, depth: float) -> tuple[dict[str, float], str]:
+def _weights(task: Task, depth: float) -> tuple[dict[str, float], str]:
     """The members' weights, and `migration.shares`. Fewer islands get the first members."""
     weights: dict[str, float]
-    shares = "adaptive"
-    levels, free = space.levels, space.upper > space.lower
-    unordered = (levels.keys | levels.unordered)[free]
-    if (
-        space.discrete[free].all()
-        and 2 * (unordered | (levels.count[free] == 2)).sum() > free.sum()
-    ):
+    space, shares = task.space, "adaptive"
+    unordered = (space.levels.keys | space.levels.unordered)[task.free]
+    if _is_combinatorial(task):
         return {"annealing": 1}, "equal"
     if space.noisy:
         return {"noisy-cma-es": 1} | ({"annealing": 1} if unordered.any() else {}), "equal"
@@ -118,19 +241,13 @@ def _team(space: Space, depth: float) -> tuple[dict[str, float], str]:
         weights["ensemble"] = 1
     if depth < GRADIENTS or space.discrete.all():
         weights["annealing" if unordered.any() else "mts-ls1"] += weights.pop("local-search")
-    if is_a_fit(space):
+    if task.is_a_fit:
         # The others are there for rugged fits. Only local search follows a constraint's edge.
         if not space.constraints:
             weights.pop("local-search", None)
         lead = sum(weights.values()) * (0.5 if space.constraints or space.discrete.any() else 4)
         return {"gauss-newton": lead} | weights, "adaptive"
     return weights, shares
-
-
-def is_a_fit(space: Space) -> bool:
-    """Can `gauss-newton` help?"""
-    continuous = ~space.discrete & (space.upper > space.lower)
-    return space.residuals and not space.noisy and 0 < continuous.sum() <= FITTED_UP_TO
 
 
 def _member(name: str, space: Space, evals: int, largest: int) -> IslandGroup:
@@ -150,8 +267,9 @@ def _member(name: str, space: Space, evals: int, largest: int) -> IslandGroup:
     return IslandGroup(algorithm=name, population=size, options=options, restart=restart)
 
 
-def _for_a_front(space: Space, evals: int, count: int) -> Choice:
+def _for_a_front(task: Task) -> Choice:
     """The first member changes few variables at a time; NSDE changes all, for coupled ones."""
+    space, evals, count = task.space, task.evals, task.count or 2
     options: dict[str, dict[str, Any]] = {"gde3": {}, "nsde": {"crossover": 1}}
     parts, weights = [0.6, 0.4], [1.0, 1.0]
     if space.objectives > 2:
@@ -174,7 +292,58 @@ def _for_a_front(space: Space, evals: int, count: int) -> Choice:
         for (name, n), part, weight in zip(copies.items(), parts, weights, strict=False)
     ]
     wanted = min(max(evals // count // 25, 20), 2000)
-    return Choice(groups, _migration(copies, min(wanted, evals // count // 3), size=4))
+    return Choice(groups, _trading(copies, min(wanted, evals // count // 3), size=4))
+
+
+def _widened(team: Choice, task: Task) -> Choice:
+    """Each member gets the part of the slots that it had of the budget, as far as it can fill it.
+
+    The shares are fixed then, since no member could fill the slots alone.
+    """
+    (groups, settings), space, slots = team, task.space, task.slots
+    if slots <= NARROW or (slots <= space.dim // 3 and space.objectives == 1):
+        groups = [_with(it, population=max(it.population or 1, slots)) for it in groups]
+        return Choice(groups, settings)
+    counts = np.array([group.count or 1 for group in groups])
+    serial = np.array([catalog.find(group.algorithm).serial for group in groups])
+    total, weights = int(counts.sum()), np.array([group.weight for group in groups])
+    ready = slots * (SURPLUS if total > 1 and space.objectives == 1 else 1)
+    weights *= ready / (weights @ counts)
+    weights[serial] = np.minimum(weights[serial], descent_batch(space))
+    if not serial.all():
+        weights[~serial] *= (ready - (weights * serial) @ counts) / ((weights * ~serial) @ counts)
+    groups = [
+        _with(group, weight=weight) if alone else _filling(group, space, weight)
+        for group, weight, alone in zip(groups, weights.tolist(), serial, strict=True)
+    ]
+    rounds = max(settings["interval"] * total // slots, SHORTEST_EPOCH)
+    rounds = max(1, min(rounds, task.evals // slots // EPOCHS * 2 + 3))
+    whole = (groups[0].population or 1) if total == 1 else slots  # so that no batch is split
+    interval = math.ceil(max(1, rounds * slots // whole) * whole / total)
+    return Choice(groups, settings | {"interval": interval, "shares": "equal"})
+
+
+def _filling(group: IslandGroup, space: Space, slots: float) -> IslandGroup:
+    size, usual = math.ceil(slots - 1e-9), group.population or 1
+    if space.objectives == 1 or 2 * size < usual:  # else a batch that spills would double its time
+        size = max(usual, population_for(group.algorithm, size))
+    return _with(group, population=size, weight=min(slots, 1e6))
+
+
+def _cached(choice: Choice, task: Task) -> Choice:
+    """Islands do not know what the others are asking for, so a finite space gets just one."""
+    (groups, settings), space = choice, task.space
+    finite = space.levels.grids.keys() >= set(np.flatnonzero(task.free & ~space.discrete).tolist())
+    if finite and len(groups) > 1 and not (task.count or task.wired or "share" in settings):
+        members = [
+            group.model_dump(exclude={"count", "cache"}) | {"listens": group.algorithm not in DEAF}
+            for group in groups
+        ]
+        rounds = max(1, settings["interval"] * len(groups) // task.slots)
+        settings = {"interval": rounds * task.slots, "size": 0}
+        own = {"count": 1, "population": task.slots, "options": {"members": members}}
+        groups = [IslandGroup.parse({"algorithm": "portfolio"} | own)]
+    return Choice([_with(group, cache=True) for group in groups], settings)
 
 
 def _deal(names: list[str], count: int) -> dict[str, int]:
@@ -183,7 +352,7 @@ def _deal(names: list[str], count: int) -> dict[str, int]:
     return {name: whole + (place < extra) for place, name in enumerate(names[:count])}
 
 
-def _migration(copies: dict[str, int], interval: int, size: int) -> dict[str, Any]:
+def _trading(copies: dict[str, int], interval: int, size: int) -> dict[str, Any]:
     """Each island hears one of every other kind, and two of its own (a de Bruijn graph)."""
     first: dict[str, int] = {}
     for name in copies:
@@ -197,3 +366,7 @@ def _migration(copies: dict[str, int], interval: int, size: int) -> dict[str, An
             edges |= {(source, first[name] + j) for source in sources if source != first[name] + j}
     settings = {"interval": max(1, interval), "size": size}
     return settings | {"topology": "explicit", "edges": sorted(edges)}
+
+
+def _with(group: IslandGroup, **changes: Any) -> IslandGroup:
+    return group.model_copy(update=changes)

@@ -13,6 +13,8 @@ from islands.spec.problem.section import ProblemSpec
 
 MOST_PARALLEL = 10**6
 
+Shared = Annotated[Literal["elites", "evaluations"], AnyCase]
+
 
 class IslandGroup(Options):
     """One `[[islands]]` table: islands that run the same algorithm."""
@@ -58,6 +60,10 @@ class Migration(Options):
     interval: Count = Field(
         default=2000, le=10**12, description="evaluations per island between exchanges"
     )
+    share: Shared | list[Shared] = Field(
+        default="elites",
+        description="what an island sends: `elites`, its new `evaluations`, or a list of both",
+    )
     size: Whole = Field(default=2, description="migrants per edge and exchange")
     select: Annotated[Literal["best", "random", "tournament"], AnyCase] = Field(
         default="best", description="who is sent"
@@ -72,6 +78,26 @@ class Migration(Options):
     shares: Annotated[Literal["equal", "adaptive"], AnyCase] = Field(
         default="equal", description="`adaptive` gives more of each epoch to islands that improve"
     )
+
+    @property
+    def sends_elites(self) -> bool:
+        return "elites" in self.share
+
+    @property
+    def sends_evaluations(self) -> bool:
+        return "evaluations" in self.share
+
+    @property
+    def sends(self) -> bool:
+        return self.size > 0 or self.sends_evaluations
+
+    @field_validator("share", mode="wrap")
+    @classmethod
+    def _one_or_both(cls, given: Any, handler: Any) -> Any:
+        with suppress(ValueError):
+            if share := handler(given):
+                return share
+        raise ValueError(f'should be "elites", "evaluations" or a list of both; got {given!r:.60}')
 
 
 class Stop(Options):

@@ -53,6 +53,19 @@ class Plan:
         return [group.weight for group in self.spec.islands for _ in range(group.count or 1)]
 
     @property
+    def epoch_rounds(self) -> int:
+        """Islands with a slot each share their evaluations after whole rounds. Else 0."""
+        count, migration = len(self.configs), self.spec.migration
+        if not (migration.sends_evaluations and self.parallel >= max(count, 2)):
+            return 0
+        return count * migration.interval // self.parallel
+
+    @property
+    def epoch_evals(self) -> int:
+        """Of all islands together."""
+        return self.epoch_rounds * self.parallel or len(self.configs) * self.spec.migration.interval
+
+    @property
     def caching(self) -> list[bool]:
         return [group.cache for group in self.spec.islands for _ in range(group.count or 1)]
 
@@ -82,7 +95,7 @@ def resolve(
         raise InputError(f"problem.noisy needs one objective, and there are {space.objectives}")
     stop = _stop(spec.stop, space)
     slots = spec.parallel if isinstance(spec.parallel, int) else slots or 1
-    timed = max(PLANNED_PER_VARIABLE * space.dim, 2 * parallel.FEW_ROUNDS * slots)
+    timed = max(PLANNED_PER_VARIABLE * space.dim, 2 * auto.FEW_ROUNDS * slots)
     planned = planned or (timed if stop.evals == ENDLESS else stop.evals)
 
     groups, suggested = _groups(spec, space, planned, slots)
@@ -96,6 +109,8 @@ def resolve(
         suggested = parallel.migration(configs, planned) | suggested
     migration, warnings = _migration(spec.migration, suggested, kinds)
     warnings += [*problem.warnings, *_doubts(configs, migration, stop, space)]
+    if spec.migration.mode == "async":
+        warnings.append('mode = "async" never waits, so the same seed will not repeat this run')
     if spec.migration.model_fields_set:
         warnings += _late_migrants(len(configs), migration, stop)
 
@@ -143,8 +158,7 @@ def _groups(
 ) -> tuple[list[IslandGroup], dict[str, Any]]:
     """The groups with `auto` spelt out, and the migration settings that `auto` suggests."""
     given = spec.islands or [IslandGroup()]
-    total = sum(group.count or 1 for group in given)
-    limits.check(islands=total)
+    limits.check(islands=sum(group.count or 1 for group in given))
     groups, suggested = [], {}
     for group in given:
         if group.algorithm != "auto":
@@ -154,25 +168,7 @@ def _groups(
             copies = group.count or (alone if len(given) == 1 else 1)
             groups.append(group.model_copy(update={"count": copies}))
             continue
-        if group.options:
-            raise InputError("auto takes no options; name the algorithm that they are for")
-        count = group.count or (None if len(given) == 1 else 1)
-        evals, width = (max(1, it * (group.count or 1) // total) for it in (planned, slots))
-        choice = parallel.choose(
-            space, evals, count, width, spec.migration, spec.problem.constraints_first
-        )
-        own = group.model_dump(include={"population", "start", "restart"}, exclude_unset=True)
-        own = {key: value for key, value in own.items() if value is not None}
-        weights = sum(member.weight * (member.count or 1) for member in choice.islands)
-        scale = group.weight * count / weights if count and len(given) > 1 else 1
-        members = [
-            member.model_copy(update=own | {"weight": member.weight * scale})
-            for member in choice.islands
-        ]
-        choice = choice._replace(islands=members)
-        if group.cache or "cache" not in group.model_fields_set:
-            merge = count is None and not auto.is_trading(spec.migration)
-            choice = auto.cached(choice, space, width, merge)
+        choice = auto.spell_out(spec, group, space, planned, slots)
         groups += choice.islands
         suggested = choice.migration
     if len(given) > 1:  # edges that auto drew fit its own islands only
@@ -213,13 +209,16 @@ def _migration(
         settings = _without_graph(settings)
     if given.edges is not None:
         settings["topology"] = "explicit"
-    if given.mode == "async":
-        settings.pop("shares", None)
     if isinstance(given.edges, str):
         own["edges"] = read_edges(Path(given.edges))
     migration = Migration.parse(settings | own, "migration")
-    if migration.mode == "async" and migration.shares == "adaptive":
-        raise InputError('migration.shares = "adaptive" needs epochs in step, not mode = "async"')
+    if migration.mode == "async" and not migration.sends_evaluations:
+        if given.shares == "adaptive":
+            raise InputError(
+                'migration.shares = "adaptive" needs epochs in step, not mode = "async", '
+                'unless share = "evaluations"'
+            )
+        migration = Migration.parse(settings | own | {"shares": "equal"}, "migration")
     warnings = [
         f"{name} relies on migration.{key} = {value!r}; {getattr(migration, key)!r} may defeat it"
         for name, needs in required.items()
@@ -243,8 +242,6 @@ def _doubts(
             f"migration.size is {migration.size}, but the largest island holds {largest}"
         )
     doubts = []
-    if migration.mode == "async":
-        doubts.append('mode = "async" never waits, so the same seed will not repeat this run')
     for name in dict.fromkeys(config.name for config in configs if config.entry.islands):
         served = {i % space.objectives for i, config in enumerate(configs) if config.name == name}
         if len(served) < space.objectives:
@@ -256,7 +253,7 @@ def _doubts(
 
 
 def _late_migrants(count: int, migration: Migration, stop: Stop) -> list[str]:
-    connected = count > 1 and migration.topology != "none" and migration.size > 0
+    connected = count > 1 and migration.topology != "none" and migration.sends
     if not connected or stop.evals > count * migration.interval * (migration.lag + 1):
         return []
     return [

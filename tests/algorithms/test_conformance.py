@@ -10,6 +10,7 @@ from islands.algorithms.optimisers.multiobjective.presets import PRESETS
 def test_every_registered_algorithm_conforms(name, check):
     # Fewer generations and smaller models, to be quick.
     if catalog.BUILT_IN[name].modelled:
-        check(Subject(name, size=300, options={"memory": 30}))
+        options = {} if name.endswith("descents") else {"memory": 30}
+        check(Subject(name, size=300, options=options))
     else:
         check(Subject(name, size=60 if name in PRESETS else None))

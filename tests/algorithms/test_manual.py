@@ -1,4 +1,4 @@
-"""docs/algorithms.md lists what is registered, and nothing else."""
+"""The manual lists what is registered, and nothing else."""
 
 import json
 import re
@@ -10,7 +10,8 @@ import pytest
 from islands.algorithms.catalog import BUILT_IN
 from islands.algorithms.wrappers.starts import DESIGNS
 
-PAGE = (Path(__file__).parents[2] / "docs" / "algorithms.md").read_text(encoding="utf-8")
+DOCS, NAMES = Path(__file__).parents[2] / "docs", "algorithms paper-algorithms fronts mixing"
+PAGE = "".join((DOCS / f"{name}.md").read_text(encoding="utf-8") for name in NAMES.split())
 SECTIONS = re.split(r"^#+ ", PAGE, flags=re.MULTILINE)
 
 

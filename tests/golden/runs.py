@@ -48,13 +48,13 @@ def specs():
     found = {}
     for name, listed in BUILT_IN.items():
         group, problem = {"algorithm": name}, built_in
-        if name == "gauss-newton":
+        if listed.load().needs_residuals:
             problem = box | {"function": residuals, "residuals": True}
         elif listed.load().objectives == "several":
             group, problem = group | {"population": 12}, {"name": "zdt1", "dim": 3}
         elif name == "portfolio":
             group["options"] = {"members": [{"algorithm": "de"}, {"algorithm": "cma-es"}]}
-        found[name] = spec(group, problem, 120 if "surrogate" in name else 600)
+        found[name] = spec(group, problem, 120 if listed.modelled else 600)
     de, whole = (
         {"algorithm": "de", "population": 8},
         {"type": "int", "low": 0, "high": 5, "size": 3},

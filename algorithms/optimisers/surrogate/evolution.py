@@ -41,6 +41,9 @@ class SurrogateDE(RoundSearch):
         if len(self.unsorted) >= self._patience or not len(self.population):
             self._select()
 
+    def observe(self, points: Solutions) -> None:
+        self.tell(points.take(np.flatnonzero(self.is_new(points.x))))
+
     def immigrate(self, migrants: Solutions, replace: Replacement) -> Bools:
         accepted = self.is_new(migrants.x) & ~migrants.failed
         self.tell(migrants.take(np.flatnonzero(accepted)))

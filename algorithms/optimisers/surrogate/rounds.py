@@ -19,7 +19,6 @@ Digests = NDArray[np.uint64]
 REMEMBERED = 2**14  # of the latest points, which are not proposed again
 ATTEMPTS = 12  # at new points, before a used-up space gets repeats
 PLANS = 3  # at most, while a round's worth of values comes in one by one
-MOST_TRIALS = 6  # of kernels, in one plan
 MOST_MEMORY = 400  # by default
 VARIABLES_EACH = 3  # for so many, a plan waits for one more value, up to 8
 
@@ -40,10 +39,12 @@ class RoundSearch(Algorithm):
 
     Options = SurrogateOptions
     steady_state = True
+    most_trials = 6  # of kernels, in one plan
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         space, size = setup.space, setup.size
+        self._round = size
         self._memory: int = setup.options.memory or _usual_memory(space.dim, size)
         self._capacity = max(min(4 * self._memory, BATCH_NUMBERS // space.dim), size, FEWEST)
         self._patience = max(-(-size // PLANS), min(space.dim // VARIABLES_EACH, 8))
@@ -60,8 +61,13 @@ class RoundSearch(Algorithm):
     def default_size(cls, space: Space, options: SurrogateOptions, budget: int) -> int:
         return max(1, min(budget // 100, 64, BATCH_NUMBERS // space.dim))
 
+    @property
+    def modelling(self) -> bool:
+        rounds = self.setup.options.rounds
+        return rounds is None or self.spent < rounds * self.setup.size
+
     def ask(self) -> Floats:
-        return self.propose(self.setup.size)
+        return self.propose(self._round)
 
     def propose(self, count: int) -> Floats:
         if self.news >= self._patience:
@@ -86,6 +92,9 @@ class RoundSearch(Algorithm):
     def begin(self, population: Solutions) -> None:
         self.tell(population)
 
+    def observe(self, points: Solutions) -> None:
+        self.keep(points.take(np.flatnonzero(self.is_new(points.x))))
+
     @abstractmethod
     def plan(self, count: int) -> Floats:
         """Learn from the news, and return the first points to propose; about `count` will be."""
@@ -103,11 +112,10 @@ class RoundSearch(Algorithm):
 
     def fit(self, points: Solutions, features: Features) -> Model | None:
         """The effort on the kernel follows the news, so that a point costs alike at any width."""
-        rounds = self.setup.options.rounds
-        if rounds is not None and self.spent >= rounds * self.setup.size:
+        if not self.modelling:
             return None
         few = max(0, 5 - len(points) // 30)  # points, which make a trial cheap
-        trials = min(MOST_TRIALS, 2 + self.news // 8 + few) * (1 if self.fits > 1 else 4)
+        trials = min(self.most_trials, 2 + self.news // 8 + few) * (1 if self.fits > 1 else 4)
         space, memory = self.setup.space, self._memory
         model = Model.fit(space, points, features, memory, self.shapes, trials, self.rng)
         self.fits += model is not None

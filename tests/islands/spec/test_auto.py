@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import islands
 from islands.algorithms.config import AlgorithmConfig
 from islands.problems.problem import Space
-from islands.spec.auto import NUMBERS, choose
+from islands.spec.auto import NUMBERS, Task, choose
 from islands.spec.model import IslandGroup, Migration
 
 
@@ -33,7 +33,7 @@ def shares(result):
 def test_every_problem_gets_a_valid_mix(dim, evals, count, objectives, constraints, integers):
     discrete = np.arange(dim) < integers
     space = Space(np.zeros(dim), np.ones(dim), objectives, constraints, discrete=discrete)
-    choice = choose(space, evals, count)
+    choice = choose(Task(space, evals, count=count, wired=True))
     total = sum(group.count for group in choice.islands)
     assert total == count or (count is None and 2 <= total <= 5)
     for group in choice.islands:

@@ -26,19 +26,21 @@ def members(parallel, evals, problem=SPHERE["problem"], **tables):
     return {group.algorithm: group for group in plan_of(spec).spec.islands}
 
 
-def test_few_rounds_get_a_model_and_an_ordinary_budget_does_not():
-    assert members(1, 200).keys() == members(64, 1920).keys() == {"surrogate-cma-es"}
+def test_few_rounds_get_a_model_and_many_slots_get_islands_that_share():
+    assert members(1, 200).keys() == members(4, 1000).keys() == {"surrogate-cma-es"}
     assert members(64, 1920, {"name": "zdt1"}).keys() == {"surrogate-de"}
-    assert members(1, 10**5).keys() == members(2, 10**5).keys() == members(8, 10**5).keys()
+    assert members(1, 10**5).keys() == members(2, 10**5).keys()
     assert "surrogate-cma-es" not in members(1, 2000)
-    assert members(64, 10**6)["surrogate-cma-es"].options["rounds"] == 300
+    sharing = {"sharing-cma-es", "descents", "screened-moves"}
+    assert members(8, 10**5).keys() == members(4096, 10**4).keys() == sharing
+    assert members(64, 10**6)["sharing-cma-es"].options["rounds"] == 300
 
 
 @pytest.mark.parametrize("evals", [200, 1920, 10**6])
 @pytest.mark.parametrize("parallel", [1, 3, 64])
 def test_a_fit_keeps_gauss_newton(parallel, evals):
     problem = {"function": lambda x: x, "bounds": [(0, 1)] * 3, "residuals": True}
-    assert "gauss-newton" in members(parallel, evals, problem)
+    assert {"gauss-newton", "fitting-descents"} & members(parallel, evals, problem).keys()
 
 
 @pytest.mark.parametrize("parallel", [1, 64])
