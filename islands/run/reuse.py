@@ -1,5 +1,6 @@
 """`reuse`: the values of earlier runs and of tables, gathered for a new run."""
 
+import json
 import logging
 from collections.abc import Callable
 from functools import partial
@@ -11,8 +12,10 @@ import pyarrow as pa
 
 from islands.algorithms.core.archive import Reused
 from islands.algorithms.core.solutions import Solutions
-from islands.problems.errors import InputError
+from islands.problems.errors import InputError, RunError
 from islands.problems.problem import VIOLATION, CompiledProblem, Problem, total_violations
+from islands.problems.user.problem import UserProblem
+from islands.problems.user.rescoring import as_read, command_of, rescored
 from islands.results.named import by_names
 from islands.results.result import Result, load
 from islands.spec.files.tables import Sheet, from_arrow, read_sheet
@@ -20,13 +23,17 @@ from islands.spec.files.text import legible
 from islands.spec.plan import Plan
 from islands.spec.problem.headers import Headers
 from islands.spec.problem.known_values import Known, known_values
+from islands.spec.problem.warm_start import PointReader
 from islands.store import columns
 from islands.store.findings import encoding_of
 from islands.store.fingerprint import Fingerprint
 from islands.store.spot_check import Evaluate, SpotCheck
+from islands.text.words import counted
 
 SAMPLE = 10_000  # rows of each table, among which a point is chosen to be tried again
 _COLUMNS = ("x", "params", "f", "constraints", "outputs")
+
+log = logging.getLogger("islands")
 
 
 def gathered(plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate) -> Reused:
@@ -103,27 +110,65 @@ def _known(source: Any, plan: Plan, fingerprint: Fingerprint, evaluate: Evaluate
     elif isinstance(source, str):
         source = read_sheet(Path(source), Headers(encoding).matches)
     if isinstance(source, Result) and "evaluations" not in source.tables:
-        logging.getLogger("islands").warning(
+        log.warning(
             "%s has only the values of its best and last points; "
             "with record.evaluations = true, a run keeps them all",
             where,
         )
     try:
-        table = _of_a_run(source) if isinstance(source, Result) else source
-        sheet = table if isinstance(table, Sheet) else from_arrow(pa.table(table))
-        known = known_values(sheet, problem, encoding, where)
+        known = _rescored(source, problem, fingerprint) if isinstance(source, Result) else None
+        scored = known is not None
+        if known is None:
+            table = _of_a_run(source) if isinstance(source, Result) else source
+            sheet = table if isinstance(table, Sheet) else from_arrow(pa.table(table))
+            known = known_values(sheet, problem, encoding, where)
         if isinstance(source, Result) and not plan.spec.problem.force:
             x = encoding.encode(known.numbers)
             points = Solutions(x, known.values, problem.space.objectives)
             check = spot_check(source, problem, evaluate, points)
-            if change := fingerprint.changes(source.info, source.out, check):
+            if change := fingerprint.changes(source.info, source.out, check, None, scored):
                 raise InputError(
                     f"its objective was another, as {change}. x0 starts from its points and "
                     "evaluates them anew; --force (force=True) takes the values as they are"
                 )
-    except (InputError, pa.ArrowException) as error:
+    except (InputError, RunError, pa.ArrowException) as error:
         raise InputError(legible(f"cannot reuse {where}: {error}")) from None
     return known
+
+
+def _rescored(run: Result, problem: Problem, fingerprint: Fingerprint) -> Known | None:
+    """If the run's program may now be scored otherwise, and its outputs were stored."""
+    command, stored = command_of(problem), run.spec["problem"]
+    if command is None or not isinstance(problem, UserProblem):
+        return None
+    scored = stored.keys() & {"command", "steps"} and (command.score or "function" in stored)
+    if not (scored and any(fingerprint.compare(run.info, run.out))):
+        return None
+    encoding, table = problem.encoding, _of_a_run(run)
+    variables = table.select([it for it in ("x", "params") if it in table.column_names])
+    if "outputs" not in table.column_names or not len(table):
+        return None
+    numbers = PointReader(encoding).numbers(from_arrow(variables), lenient=True)
+    outputs = [json.loads(text or "{}") for text in table["outputs"].to_pylist()]
+    if "function" not in stored and "f" in table.column_names:  # then `f` was an output too
+        values = [f[0] if len(f) == 1 else f for f in table["f"].to_pylist()]
+        pairs = zip(values, outputs, strict=True)
+        outputs = [{"f": f} | it if np.isfinite(f).all() else {} for f, it in pairs]
+    read = [as_read(command, it) for it in outputs]
+    rows = np.flatnonzero([it is not None for it in read] & ~np.isnan(numbers).any(axis=1))
+    rows = rows[encoding.allows(numbers[rows])]
+    rows = rows[np.sort(np.unique(numbers[rows], axis=0, return_index=True)[1])]
+    if not len(rows):
+        return None
+    scores = rescored(problem, encoding.encode(numbers[rows]), [read[it] or {} for it in rows])
+    if not (good := [k for k, it in enumerate(scores) if not it.failures]):
+        raise InputError(f"scoring its outputs again fails: {scores[0].failures[0].reason}")
+    log.info("The stored outputs of %s were scored again.", counted(len(good), "point"))
+    return Known(
+        numbers[rows[good]],
+        np.concatenate([scores[k].values for k in good]),
+        [(scores[k].outputs or [None])[0] for k in good],
+    )
 
 
 def _of_a_run(run: Result, rows: Callable[[pa.Table], pa.Table] = lambda it: it) -> pa.Table:

@@ -14,8 +14,9 @@ from typing import Any
 
 from islands.problems.errors import InputError
 from islands.problems.problem import Problem
+from islands.problems.user.rescoring import command_of
 from islands.spec.files.reading import read_spec
-from islands.spec.files.relocation import Move, project_folder, relative, with_paths
+from islands.spec.files.relocation import Move, paths_in, project_folder, relative, with_paths
 from islands.spec.plan import Plan
 from islands.spec.problem.section import is_in_memory
 from islands.store import data_files
@@ -28,6 +29,7 @@ DECIDING = (
     "name", "function", "command", "steps", "cases", "args", "options", "outputs", "residuals",
     "constraints", "equalities", "files", "templates", "links",
 )  # fmt: skip
+_SCORING = ("function", "args", "options", "residuals", "constraints", "equalities")  # of a program
 DEAR = 60.0  # seconds for an evaluation, from which a function's unchanged files are trusted
 _PLANNED = {"islands", "migration"}  # the stored spec has only what the plan made of these
 _BOX = ("the bounds", "the variables")
@@ -60,33 +62,52 @@ class Fingerprint:
         folder: Path | None,
         check: SpotCheck,
         move: Move | None = None,
+        rescored: bool = False,
     ) -> str | None:
-        """How the objective differs from that of the run with this `info`, if it does."""
-        problem = self._plan.problem
-        if ASK_AND_TELL in (problem.name, info["problem"].get("name")):
+        """How the objective differs from that of the run with this `info`, if it does.
+
+        If its outputs have been `rescored`, only the program counts.
+        """
+        if ASK_AND_TELL in (self._plan.problem.name, info["problem"].get("name")):
             return None
+        names, suspects = self.compare(info, folder, move, rescored)
+        if names:
+            return f"{' and '.join(names[:5])} changed"
+        spec = self._plan.spec.problem
+        if not suspects and (spec.name or spec.is_program or check.seconds > DEAR):
+            return None
+        difference, named = check.difference(), " or ".join(suspects[:5] or ["problem.function"])
+        return difference and f"{named} changed, or data behind it ({difference})"
+
+    def compare(
+        self,
+        info: Mapping[str, Any],
+        folder: Path | None,
+        move: Move | None = None,
+        rescored: bool = False,
+    ) -> tuple[list[str], list[str]]:
+        """What has changed for certain, and what only an evaluation can clear."""
+        keys = [key for key in DECIDING if not (rescored and key in _SCORING)]
         then, now = (
-            {key: section[key] for key in DECIDING if key in section}
+            {key: section[key] for key in keys if key in section}
             for section in (info["spec"].get("problem", {}), self._plan.spec.problem.described())
         )
         objects = [
             key for key in then | now if any(is_in_memory(it.get(key)) for it in (then, now))
         ]
         names = _differences(*(_settings(it, objects) for it in (then, now)))
-        ours = digests(problem)
-        names += _differences(_stored_digests(info, folder, ours), ours)
+        ours = digests(self._plan.problem)
+        files = _differences(_stored_digests(info, folder, ours), ours)
         data = (
             data_files.recorded(folder, move or Move(info.get("folder"), folder)) if folder else {}
         )
         read, mentioned = _changed_data(data, then, now)
-        if names := names + read:
-            return f"{' and '.join(names[:5])} changed"
-        by_files = bool(now.keys() & {"name", "command", "steps"})
-        if (by_files or check.seconds > DEAR) and not (objects or mentioned):
-            return None
-        suspects = mentioned[:5] or [f"problem.{key}" for key in objects] or ["problem.function"]
-        difference = check.difference()
-        return difference and f"{' or '.join(suspects)} changed, or data behind it ({difference})"
+        if rescored and (command := command_of(self._plan.problem)):
+            files = [name for name in files if name in command.digests]
+            mentioned += [path for path in read if path not in paths_in(now)]
+            mentioned += ["problem.function"] * (info["format"] < 3)  # it may hide an output
+            read = [path for path in read if path not in mentioned]
+        return names + files + read, mentioned or [f"problem.{key}" for key in objects]
 
     def continues(self, then: dict[str, Any], move: Move, force: bool) -> None:
         """Refuse to go on from a checkpoint with these `parts` if the search would be another."""

@@ -80,6 +80,7 @@ def test_the_flag_follows_a_moved_project_and_refuses_a_changed_model(tmp_path):
     write(project / "model.py", "def loss(x): return float(x @ x) + 1")
     refused = command(*line, cwd=project)
     assert (refused.returncode, "model.py changed" in refused.stderr) == (2, True)
+    assert answer(*line, "--force", cwd=project)["f"] == first["f"]
 
 
 def test_what_the_spec_leaves_unsaid_is_as_the_run_has_it(tmp_path):

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from islands.problems.user.calling.further import as_json
 from islands.problems.user.calling.model import Code, PointFailed, raised
-from islands.problems.user.calling.returns import Scored
+from islands.problems.user.calling.returns import KEYS, Scored
 from islands.problems.user.programs.allotment import Site, allotted
 from islands.problems.user.programs.disk import check_disk
 from islands.problems.user.programs.placeholders import Point
 from islands.problems.user.programs.workflow import Simulation, Workflow
 from islands.problems.user.programs.workspace import NAME, WORKSPACES, Workspace
+
+RAW = "raw."  # before the name of an output for which the scoring function returns another value
 
 
 class Score(NamedTuple):
@@ -78,9 +81,21 @@ class Command:
         given = {name: point[name] for name in self.score.variables}
         given |= {name: _own(found[name]) for name in wanted if name in found}
         try:
-            return Scored(function(**given), found)
+            result = function(**given)
         except (KeyError, AttributeError, TypeError) as error:  # likely so at every point
             raise PointFailed(*raised(0, error)._replace(setup=True)[1:]) from None
+        shared = [
+            it for it in found if isinstance(result, dict) and it in result and it not in KEYS
+        ]
+        hidden = [it for it in shared if not _same(result[it], found[it])]
+        return Scored(result, found | {RAW + name: found[name] for name in hidden})
+
+
+def _same(one: Any, other: Any) -> bool:
+    try:
+        return bool(as_json(one) == as_json(other))
+    except TypeError:  # which is refused when the result is read
+        return True
 
 
 def _own(value: Any) -> Any:
