@@ -51,6 +51,16 @@ def print_workers_output(data: Any, stream: Any, ignore_prefix: bool) -> None:
     worker.print_worker_logs(data, stream, ignore_prefix)
 
 
+def local_gpus() -> int:
+    """As many as a node that starts here would declare."""
+    from ray._private.accelerators import get_accelerator_manager_for_resource
+
+    manager: Any = get_accelerator_manager_for_resource("GPU")
+    count: int = manager.get_current_node_num_accelerators()
+    visible = manager.get_current_process_visible_accelerator_ids()
+    return count if visible is None else min(count, len(visible))
+
+
 def autoscaler_runs() -> bool:
     from ray.autoscaler.v2.utils import is_autoscaler_v2
 

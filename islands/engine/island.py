@@ -167,9 +167,6 @@ class Island:
         rows = survivors(points, min(len(points), max(size, self._front, OFFERED)))
         first = survivors(points.take(rows), min(size, len(rows)))
         rows = np.concatenate([rows[first], np.delete(rows, first)]).tolist()
-        if spread and points.objectives == 1 and len(points) > size:
-            ranks = np.geomspace(1, len(points) - size + 1, size).astype(int) - 1 + np.arange(size)
-            rows = order(points)[ranks].tolist()
         notes = {
             outputs.key(points.x[row]): outputs.PointOutputs(None, found)
             for row in rows
@@ -178,6 +175,9 @@ class Island:
         points = points.take(rows)
         points.values[:, ORIGIN] = self._index
         self.elite, self.notes = keep_best(self.elite, points, self._front), notes
+        if spread and len(reused.points) > size:
+            points = _of_every_rank(reused.points, size)
+            points.values[:, ORIGIN] = self._index
         if len(points) >= size:
             self._algorithm.begin(points.take(np.arange(size)))
             points = points.take(np.arange(size, len(points)))
@@ -499,6 +499,13 @@ class Island:
             met = (evaluation.f[:, 0] <= self._target) & (evaluation.violation == 0)
             earlier = [] if self.reached is None else [self.reached]
             self.reached = min([numbers[row] for row in met.nonzero()[0]] + earlier, default=None)
+
+
+def _of_every_rank(points: Solutions, count: int) -> Solutions:
+    """The best, and others at ever wider steps down to the worst."""
+    ranks = points.f.argsort(axis=0).argsort(axis=0).sum(axis=1)
+    places = np.geomspace(1, len(points) - count + 1, count).astype(int) - 1 + np.arange(count)
+    return points.take(np.lexsort((ranks, points.violation))[places])
 
 
 @lean_kernel

@@ -1,6 +1,5 @@
 """What `resume` may change in a stored spec."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,12 +8,9 @@ from islands.results.result import Result
 from islands.spec import overrides
 from islands.spec.model import Spec
 from islands.spec.plan import Plan
+from islands.spec.stages import begins_a_stage, may_change
 from islands.store.same_spec import changed_values, described
 
-_OF_THE_SEARCH = re.compile(
-    r"parallel|problem\.(bounds|limits)(\..*)?|problem\.variables\..*\.(low|high)"
-)
-_AROUND_IT = re.compile(r"(stop|record)\..*|problem\.(steps\.\d+\.)?timeout")
 _UNSAID: dict[str, Any] = {"parallel": 1}  # in a spec of format 1
 
 
@@ -22,10 +18,6 @@ class Change(NamedTuple):
     tables: dict[str, Any]  # the whole spec, after it
     were: dict[str, Any]  # by dotted key, the former value of each that it changes
     renews: bool  # does it need new islands?
-
-
-def may_change(key: str) -> bool:
-    return bool(_OF_THE_SEARCH.fullmatch(key) or _AROUND_IT.fullmatch(key))
 
 
 def change_of(stored: dict[str, Any], settings: Mapping[str, Any]) -> Change:
@@ -49,7 +41,7 @@ def change_of(stored: dict[str, Any], settings: Mapping[str, Any]) -> Change:
             "problem.reuse naming this one starts from all that it knows"
         )
     shorter = now["stop"]["evals"] < then["stop"]["evals"]  # an island may be past its share
-    return Change(tables, were, shorter or any(map(_OF_THE_SEARCH.fullmatch, were)))
+    return Change(tables, were, shorter or any(map(begins_a_stage, were)))
 
 
 def reconsider_stop(saved: dict[str, Any], plan: Plan, run: Result, change: Change) -> None:

@@ -1,7 +1,21 @@
-"""What a run had done when its bounds, limits or width last changed, and new islands took over."""
+"""Which keys a stored run may change, and what it had done when new islands last took over."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+_OF_THE_SEARCH = re.compile(
+    r"parallel|problem\.(bounds|limits)(\..*)?|problem\.variables\..*\.(low|high)"
+)
+_AROUND_IT = re.compile(r"(stop|record)\..*|problem\.(steps\.\d+\.)?timeout")
+
+
+def begins_a_stage(key: str) -> bool:
+    return bool(_OF_THE_SEARCH.fullmatch(key))
+
+
+def may_change(key: str) -> bool:
+    return begins_a_stage(key) or bool(_AROUND_IT.fullmatch(key))
 
 
 class EarlierStages(NamedTuple):

@@ -10,6 +10,7 @@ from islands.spec.files.relocation import with_paths
 from islands.spec.model import Spec
 from islands.spec.plan import Plan
 from islands.spec.problem.section import is_in_memory
+from islands.spec.stages import may_change
 from islands.store.descriptions import to_json
 from islands.store.fingerprint import DECIDING, islands_asked_for
 
@@ -52,10 +53,11 @@ def check_same_spec(plan: Plan, info: dict[str, Any], islands: str | None, folde
     exempt |= set(DECIDING) - {"name"} if given.problem.force else set()
     keys += [key for key in changed_values(*problems, "problem") if key.split(".")[1] not in exempt]
     if keys:
-        extend = f", or extend it with `islands resume {folder} --evals N`"
+        flag = "--evals N" if keys == ["stop.evals"] else f"--set {keys[0]}=VALUE"
+        change = f", or change it with `islands resume {folder} {flag}`"
         raise InputError(
             f"{folder} holds the run of another spec ({', '.join(keys[:KEYS_SHOWN])} changed); "
-            f"choose another folder{extend * (keys == ['stop.evals'])}"
+            f"choose another folder{change * all(map(may_change, keys))}"
         )
 
 

@@ -71,6 +71,19 @@ def test_a_wider_bound_is_searched_and_the_tables_go_on(tmp_path, spec, migratio
     assert resume(run, evals=1600).evals == 1600
 
 
+def test_a_front_that_had_shrunk_into_a_corner_leaves_it(tmp_path):
+    def both(x):
+        return [((x - 3) ** 2).sum(), ((x - 2) ** 2).sum()]
+
+    groups = [{"algorithm": "nsga2", "count": 1, "population": 20}]
+    launch(
+        small({"function": both, "objectives": 2, "bounds": [-1, 1]}, 1000, islands=groups),
+        tmp_path,
+    )
+    after = resume(tmp_path, {"problem.bounds": [-5, 5]}, 2000, problem={"function": both})
+    assert after.x.min() > 1.5
+
+
 def test_a_narrower_bound_hides_points_and_a_later_change_finds_them_again(tmp_path, spec):
     before = launch(spec, run := tmp_path / "run")
     narrow = resume(run, {"problem.variables.height.high": 50})

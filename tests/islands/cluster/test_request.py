@@ -17,6 +17,7 @@ from islands.cluster.width import evaluations_at_once
         ({"workers": 2, "cpus": 6}, 6),
         ({"cpus": 7, "resources": {"CPU": 2}}, 3),
         ({"workers": 3, "resources": {"CPU": 0.25}}, 3),
+        ({"cpus": 4, "resources": {"GPU": 1000}}, 1),
     ],
 )
 def test_the_width_of_the_embedded_ray(request_, expected):

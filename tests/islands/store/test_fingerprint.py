@@ -71,6 +71,15 @@ def test_the_same_one_costs_one_evaluation_although_it_rounds_otherwise(tmp_path
     assert "evaluated again, outside the budget" in caplog.text
 
 
+def test_edited_arguments_are_named(tmp_path):
+    def loss(x, data):
+        return ((x - data) ** 2).sum()
+
+    fit(loss, args=(np.zeros(2),), out=tmp_path, resume=True)
+    with pytest.raises(InputError, match=r"problem\.args changed.* is now"):
+        fit(loss, args=(np.full(2, 4.0),), out=tmp_path, resume=True)
+
+
 def test_after_force_the_new_objective_is_the_runs_own(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         fit(lambda x, n=itertools.count(): x @ x if next(n) < 40 else interrupt(), out=tmp_path)  # noqa: B008
