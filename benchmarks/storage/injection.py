@@ -5,9 +5,11 @@ import errno
 import fcntl
 import io
 import os
+import re
 import signal
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -27,16 +29,17 @@ OF_THE_CODE = {
 }
 KINDS = OF_THE_DISK | OF_THE_CODE
 
-_PRODUCT = str(Path(islands.__file__).parent)
+_PRODUCT = f"{Path(islands.__file__).parent}/"
 _BY_PATH = ("replace", "rename", "unlink", "mkdir", "rmdir", "truncate")
 
 
 class Fault:
-    """Steps are counted while it is `armed`, in this thread. At step 0 it only counts them."""
+    """It strikes at the `visit`-th visit of a `site`, while it is `armed`, in this thread."""
 
-    def __init__(self, folder: Path, kind: str = "error", step: int = 0) -> None:
-        self.kind, self.step, self.steps = kind, step, 0
-        self.place = ""  # once it has struck
+    def __init__(self, folder: Path, kind: str, site: str = "", visit: int = 0) -> None:
+        self.kind, self._step = kind, (site, visit)
+        self.visits = Counter[str]()
+        self.struck = False
         self._folder, self._thread, self._ongoing = str(folder), threading.get_ident(), False
 
     @contextmanager
@@ -48,7 +51,7 @@ class Fault:
                 stack.enter_context(patch.object(builtins, "open", opened))
                 for module, name in [*((os, it) for it in (*_BY_PATH, "fsync")), (fcntl, "flock")]:
                     stack.enter_context(patch.object(module, name, self._guard(module, name)))
-            elif not self.place:
+            elif not self.struck:
                 stack.callback(sys.setprofile, None)
                 sys.setprofile(self._profile)
             self._ongoing = False
@@ -64,14 +67,18 @@ class Fault:
     def attempt(self, name: str, do: Callable[[], Any], half: Callable[[], Any] = bool) -> Any:
         if threading.get_ident() != self._thread:
             return do()
-        self.steps += 1
-        if self.steps == self.step:
-            self.place, self._ongoing = name, self.kind == "outage"
+        if self._strikes(re.sub(r"-[0-9][-\w]*", "", name)):
+            self._ongoing = self.kind == "outage"
             do() if self.kind == "late error" else half()
         elif not self._ongoing:
             return do()
         number = errno.ENOLCK if name == "flock" else errno.ENOSPC if "write" in name else errno.EIO
         raise OSError(number, os.strerror(number))
+
+    def _strikes(self, site: str) -> bool:
+        self.visits[site] += 1
+        self.struck |= (now := (site, self.visits[site]) == self._step)
+        return now
 
     def _guard(self, module: Any, name: str) -> Callable[..., Any]:
         real = getattr(module, name)
@@ -80,8 +87,9 @@ class Fault:
             by_path = name in _BY_PATH and named.get("dir_fd") is None
             if by_path and not str(target).startswith(self._folder):
                 return real(target, *rest, **named)
-            place = f"{name} {Path(target).name}" if name in _BY_PATH else name
-            return self.attempt(place, lambda: real(target, *rest, **named))
+            path = os.readlink(f"/proc/self/fd/{target}") if name == "fsync" else target
+            site = name if name == "flock" else f"{name} {Path(path).name}"
+            return self.attempt(site, lambda: real(target, *rest, **named))
 
         return guarded
 
@@ -91,16 +99,17 @@ class Fault:
         class File(io.FileIO):
             def write(self, data: Any) -> Any:
                 write, data = super().write, bytes(data)
-                place = f"write {Path(self.name).name}"
+                site = f"write {Path(self.name).name}"
                 return fault.attempt(
-                    place, lambda: write(data), lambda: write(data[: len(data) // 2])
+                    site, lambda: write(data), lambda: write(data[: len(data) // 2])
                 )
 
         def opened(path: Any, mode: str = "r", *rest: Any, **named: Any) -> Any:
             if mode in ("r", "rb") or not str(path).startswith(self._folder):
                 return real(path, mode, *rest, **named)
-            place = f"open {Path(path).name}"
-            self.attempt(place, bool, bool) if self.kind != "late error" else None
+            site = f"open {Path(path).name}"
+            if self.kind != "late error":
+                self.attempt(site, bool)
             file = io.BufferedWriter(File(path, mode.replace("b", "")))
             return file if "b" in mode else io.TextIOWrapper(file, "utf-8")
 
@@ -108,13 +117,10 @@ class Fault:
 
     def _profile(self, frame: Any, event: str, _: Any) -> None:
         """A signal's handler runs as a function begins, and after a call of C."""
-        ours = self._thread and frame.f_code.co_filename.startswith(_PRODUCT)
-        if ours and event in ("call", "c_return"):
-            self.steps += 1
-            if self.steps == self.step:
-                sys.setprofile(None)
-                self.place = f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
-                if self.kind == "signal":
-                    return signal.raise_signal(signal.SIGINT)
+        file = frame.f_code.co_filename
+        watched = self._thread and event in ("call", "c_return") and file.startswith(_PRODUCT)
+        if watched and self._strikes(f"{file.removeprefix(_PRODUCT)}:{frame.f_lineno}"):
+            sys.setprofile(None)
+            if self.kind == "interrupt":
                 raise KeyboardInterrupt
-        return None
+            signal.raise_signal(signal.SIGINT)

@@ -6,7 +6,8 @@ import random
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from itertools import cycle
@@ -16,7 +17,7 @@ from unittest.mock import PropertyMock, patch
 
 import islands
 from benchmarks.rig import differences
-from benchmarks.storage.injection import KINDS, Fault
+from benchmarks.storage.injection import Fault
 from islands import InputError, RunError, Search
 from islands.problems.problem import SLOW
 from islands.run import requesting
@@ -27,6 +28,7 @@ SMALL = {
     "bounds": [(-5, 5)] * 2, "algorithm": "de", "islands": 2, "population": 4, "interval": 2,
     "evals": EVALS, "seed": 1,
 }  # fmt: skip
+STORING = ("store/", "run/", "optimize/")
 RAISED = object()
 
 
@@ -102,6 +104,19 @@ def run(folder: Path, fault: Fault, visitor: Callable[..., None] | None = None) 
             assert not (tables := differences(it, _undisturbed())), tables
 
 
+def changed_run(folder: Path, fault: Fault) -> None:
+    """A resume with other bounds replaces the run's files."""
+    before = _points(islands.minimize(bowl, out=folder, workers=0, **SMALL))
+    wider = {"problem.bounds": [[-6, 6]] * 2, "stop.evals": 2 * EVALS}
+    resume = partial(islands.resume, folder, problem={"function": bowl}, set=wider, workers=0)
+    if (result := _attempt(fault, resume)) is RAISED:
+        assert _points(islands.load(folder)).items() >= before.items(), "a reader lacks a value"
+        result = resume()
+    for it in (result, islands.load(folder)):
+        assert _points(it).items() >= before.items(), "a value is lost"
+        assert (it.status, len(_points(it)), len(it.evaluations)) == ("done", 2 * EVALS, 2 * EVALS)
+
+
 def _resuming(folder: Path, fault: Fault, objective: Any) -> None:
     with suppress(InputError):
         islands.resume(folder, problem={"function": objective}, workers=0)
@@ -120,17 +135,18 @@ SCENARIOS: dict[str, Callable[[Path, Fault], None]] = {
     "run": run,
     "contested run": partial(run, visitor=_resuming),
     "steered run": partial(run, visitor=_steering),
+    "changed run": changed_run,
 }
 
 
-def place(scenario: str, kind: str, step: int) -> tuple[Fault, str | None]:
+def place(scenario: str, kind: str, site: str = "", visit: int = 0) -> tuple[Fault, str | None]:
     """The fault, and what it has broken."""
     with (
         tempfile.TemporaryDirectory() as name,
         patch.object(Rows, "full", new_callable=PropertyMock, return_value=True),  # as in long runs
         patch.object(logging.getLogger("islands"), "disabled", True),
     ):
-        fault = Fault(folder := Path(name, "stored"), kind, step)
+        fault = Fault(folder := Path(name, "stored"), kind, site, visit)
         try:
             SCENARIOS[scenario](folder, fault)
         except (Exception, SystemExit) as error:
@@ -139,29 +155,38 @@ def place(scenario: str, kind: str, step: int) -> tuple[Fault, str | None]:
 
 
 @cache
-def steps(scenario: str, kind: str) -> int:
-    """Of an undisturbed use. It differs a little from one to the next, as checkpoints are timed."""
-    fault, broken = place(scenario, kind, 0)
+def visits(scenario: str, kind: str) -> Counter[str]:
+    """Of each site, in an undisturbed use. They vary a little, as checkpoints are timed."""
+    if kind == "signal":
+        return visits(scenario, "interrupt")
+    _warm_up(scenario)
+    fault, broken = place(scenario, kind)
     assert not broken, broken
-    return fault.steps
+    return fault.visits
 
 
-def drawn(rng: random.Random, scenarios: list[str], kinds: list[str]) -> tuple[str, str, int]:
-    scenario, kind = rng.choice(scenarios), rng.choice(kinds or list(KINDS))
-    return (
-        scenario,
-        kind,
-        rng.randint(1, steps(scenario, "interrupt" if kind == "signal" else kind)),
-    )
+def drawn(rng: random.Random, scenario: str, kind: str) -> Iterator[tuple[str, str, str, int]]:
+    """Site after site, at one of its visits. Busy ones, and code that stores, tend to lead."""
+    counts = visits(scenario, kind)
+    weights = {it: min(counts[it], 20) * (20 if it.startswith(STORING) else 1) for it in counts}
+    while True:
+        for site in sorted(sorted(weights), key=lambda it: rng.expovariate(weights[it])):
+            yield scenario, kind, site, rng.randint(1, counts[site])
+
+
+@cache
+def _warm_up(scenario: str) -> None:
+    """Imports and caches are visited only once."""
+    place(scenario, "error")
 
 
 def _attempt(fault: Fault, call: Callable[[], Any]) -> Any:
-    before = fault.place
+    before = fault.struck
     try:
         with fault.armed():
             return call()
     except (KeyboardInterrupt, InputError, RunError):
-        if fault.place == before:
+        if fault.struck == before:
             raise
     gc.collect(1)
     return RAISED

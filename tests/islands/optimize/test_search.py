@@ -159,6 +159,22 @@ def test_another_process_tells_and_the_first_goes_on(tmp_path):
         search.tell(trials[0], 0.0)
 
 
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_writers_that_take_turns_make_one_search(tmp_path, mode):
+    keywords = {"evals": 80, "parallel": 8, "seed": 1, "set": {"migration.mode": mode}}
+    writers = [Search(BOX, out=tmp_path, resume=True, **keywords) for _ in range(2)]
+    rng, running, told = random.Random(0), [], []
+    while running := running + rng.choice(writers).ask(8 - len(running)):
+        for _ in range(rng.randint(1, len(running))):
+            trial = running.pop(rng.randrange(len(running)))
+            rng.choice(writers).tell(trial, attempt(bowl, trial.x))
+            told.append(tuple(trial.x))
+    result = writers[0].result()
+    assert sorted(map(tuple, result.evaluations["x"].to_pylist())) == sorted(set(told))
+    assert mode == "async" or not differences(result, minimize(bowl, BOX, workers=0, **keywords))
+    assert writers[1].done and len(told) == 80
+
+
 def test_a_stored_search_can_be_made_again_or_pickled(tmp_path):
     make = partial(Search, BOX, evals=40, out=tmp_path, resume=True)
     trials = make().ask(2)

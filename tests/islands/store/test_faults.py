@@ -17,11 +17,16 @@ from islands import RunError, Search
 
 @pytest.mark.parametrize(("scenario", "kind"), [*zip(SCENARIOS, cycle(KINDS))])
 def test_a_fault_loses_nothing(scenario, kind):
-    rng, struck = random.Random(1), 0
+    steps, struck = drawn(random.Random(1), scenario, kind), 0
     while struck < 2:
-        fault, broken = place(*drawn(rng, [scenario], [kind]))
-        assert not broken, fault.place
-        struck += bool(fault.place)
+        fault, broken = place(*(step := next(steps)))
+        assert not broken, step
+        struck += fault.struck
+
+
+def test_the_check_finds_a_fault_that_is_put_in(monkeypatch):
+    monkeypatch.setattr("islands.store.journal.Journal.append", lambda *_: None)
+    assert place("shared search", "error")[1]
 
 
 @contextmanager
