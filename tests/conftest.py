@@ -1,4 +1,5 @@
 import logging
+import signal
 import sys
 
 import pytest
@@ -32,6 +33,7 @@ def pytest_runtest_setup(item):
     """A joined Ray attracts every run, so the other tests leave it first."""
     if "shared_ray" not in item.fixturenames and ray_is_running():
         sys.modules["ray"].shutdown()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Ray leaves its handler
 
 
 @pytest.hookimpl(tryfirst=True)

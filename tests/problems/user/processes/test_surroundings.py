@@ -13,9 +13,7 @@ from islands.cluster import signals
 from islands.problems.user.processes import memory
 
 
-def test_a_fork_that_is_ended_at_once_ends(request):
-    earlier = signal.signal(signal.SIGTERM, signal.SIG_DFL)  # another test's Ray may have left one
-    request.addfinalizer(lambda: signal.signal(signal.SIGTERM, earlier))
+def test_a_fork_that_is_ended_at_once_ends():
     with signals.handling(lambda number: None, signal.SIGTERM):
         for _ in range(20):
             if not (child := os.fork()):
