@@ -19,9 +19,9 @@ from islands.run.launching import plan_of, start
 
 JOB = "--nodes=2", "--ntasks-per-node=2"
 TIMEOUT = 20  # seconds; the first evaluation hangs, and is tried again
-# Open MPI refuses root, and would look for a fast network first.
+# Open MPI refuses root, and would look for a fast network. UCX takes our nodes for one machine.
 os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader,tcp"}
+os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader,tcp", "UCX_TLS": "self,tcp"}
 
 SPEC = """
 seed = 1
@@ -64,10 +64,13 @@ def two_ranks(project: Project) -> None:
 
 
 def spanning(project: Project) -> None:
-    """ranks = 4 spans both nodes; a time-out leaves no rank or step"""
-    _prepare(project, 4)
-    assert _in_job(project, together=False) == {("n1", "n1", "n2", "n2")}
-    assert not (project.out / "scratch").exists()
+    """ranks = 5 spans both unequal nodes, under either MPI; a time-out leaves no rank or step"""
+    for mpi in ("openmpi", "mpich"):
+        here = project.beside(mpi)
+        _prepare(here, 5, mpi)
+        hosts = _in_job(here, together=False, options=("--nodes=2", "--exclusive"))
+        assert hosts == {("n1", "n1", "n2", "n2", "n2")}, hosts
+        assert not (here.out / "scratch").exists()
 
 
 def own_mpirun(project: Project) -> None:
@@ -97,8 +100,7 @@ def lost_driver(project: Project) -> None:
 def steering(project: Project) -> None:
     """from outside the job, a hung evaluation is seen and cancelled, and a point is tried"""
     for ranks in (2, 4):
-        here = Project(project.folder / str(ranks), project.hosts)
-        here.jobs = project.jobs
+        here = project.beside(str(ranks))
         _prepare(here, ranks, timeout=3600)
         _steer(here, here.submit(BARE.rstrip() + " --evals 1000\n", *JOB))
 
@@ -143,7 +145,7 @@ def refusals(project: Project) -> None:
 def one_machine(project: Project) -> None:
     """without Slurm, Open MPI and MPICH both run ranks = 2, and a command's mpirun on 2 workers"""
     for mpi, (ranks, own) in [(m, it) for m in ("openmpi", "mpich") for it in [(2, 0), (1, 1)]]:
-        here = Project(project.folder / f"{mpi}-{ranks}", project.hosts)
+        here = project.beside(f"{mpi}-{ranks}")
         _prepare(here, ranks, mpi, f"mpirun.{mpi} -np 1" if own else None)
         islands.launch(here.folder / "spec.toml", here.out, workers=2 * own, progress=False)
         assert _checked(here, together=bool(own)) == {("login",) * ranks}
@@ -168,9 +170,11 @@ def _prepare(
     project.write("hang", "")
 
 
-def _in_job(project: Project, flags: str = "", together: bool = True) -> set[tuple[str, ...]]:
+def _in_job(
+    project: Project, flags: str = "", together: bool = True, options: tuple[str, ...] = JOB
+) -> set[tuple[str, ...]]:
     script = f"{BARE.replace('exec ', '').rstrip()} {flags} || exit\nsqueue -hs -o 'step %i'\n"
-    job = project.submit(script, *JOB)
+    job = project.submit(script, *options)
     job.expect()
     assert not re.search(r"step \d+\.\d", job.log), job.log
     return _checked(project, together)

@@ -83,6 +83,12 @@ class Project:
         self.write("solver.sh", PROGRAM.format(folder=folder))
         self.write("spec.toml", SPEC.format(objective='function = "model.py:loss"'))
 
+    def beside(self, name: str) -> "Project":
+        """Another, whose jobs count as ours."""
+        other = Project(self.folder / name, self.hosts)
+        other.jobs = self.jobs
+        return other
+
     def write(self, name: str, text: str) -> None:
         (self.folder / name).write_text(text)
 
@@ -160,8 +166,7 @@ def time_limit(project: Project) -> None:
 
 def side_by_side(project: Project) -> None:
     """two jobs share both nodes; one is cancelled, and the other finishes"""
-    other = Project(project.folder / "other", project.hosts)
-    other.jobs = project.jobs
+    other = project.beside("other")
     first, second = (it.midway(BARE, "--nodes=2", "--ntasks=2") for it in (project, other))
     assert first.field("JobState") == second.field("JobState") == "RUNNING"
     ask("scancel", second.id)

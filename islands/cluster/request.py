@@ -172,6 +172,8 @@ class Placement:
         if not (count := len(sets) or sum(share.capacity(needs) for share in shares)):
             raise InputError(
                 f"an evaluation needs {describe(needs)}, which no node of this job has"
+                + "; only a step's ranks can span nodes"
+                * (needs["CPU"] > max(cpus.values(), default=math.inf))
             )
         return count
 

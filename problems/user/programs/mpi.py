@@ -58,8 +58,8 @@ def built_in_launcher(program: str) -> str | None:
     return name + " -n {ranks}"
 
 
-def environment(cpus: Allotment, ranks: int, ours: bool, hostfile: Path) -> dict[str, str]:
-    """For a step of so many ranks. They are `ours` unless its own words start them."""
+def environment(cpus: Allotment, ranks: int, ours: str | None, hostfile: Path) -> dict[str, str]:
+    """For a step of so many ranks. `ours` names their launcher, unless its own words start them."""
     site = cpus.site
     found = _UNBOUND | (_ANY_RANKS if ours or cpus.cores else {}) | dict(os.environ)
     if ranks > 1 or len(cpus.hosts) < site.cpus or not cpus.local:
@@ -73,14 +73,18 @@ def environment(cpus: Allotment, ranks: int, ours: bool, hostfile: Path) -> dict
     if "SLURM_JOB_ID" not in found or not (ours or site.shares_job or in_step()):
         return found
     found = {name: it for name, it in found.items() if not _NOT_OURS.match(name)}
-    return found | _own_part_of_job(cpus, ranks, hostfile)
+    return found | _own_part_of_job(cpus, ranks, os.path.basename(ours or "srun"), hostfile)
 
 
-def _own_part_of_job(cpus: Allotment, ranks: int, hostfile: Path) -> dict[str, str]:
+def _own_part_of_job(cpus: Allotment, ranks: int, launcher: str, hostfile: Path) -> dict[str, str]:
     """What `srun` reads as its options, and `mpirun` as the job on which it starts its daemons."""
-    hosts = cpus.of_ranks(ranks) if ranks > 1 else cpus.hosts
-    hostfile.write_text("".join(f"{host}\n" for host in hosts))
-    mask = sum(1 << core for core in cpus.cores)
+    hosts = sorted(cpus.of_ranks(ranks) if ranks > 1 else cpus.hosts, key=_slurms_order)
+    nodes, mask = Counter(hosts), sum(1 << core for core in cpus.cores)
+    if cpus.local:  # a line for each task, and we may not have seen how many a script starts
+        lines = hosts[:1] * max(len(hosts), os.cpu_count() or 1)
+    else:  # the tasks of `mpirun` are its daemons
+        lines = hosts if launcher == "srun" else list(nodes)
+    hostfile.write_text("".join(f"{host}\n" for host in lines))
     found = {
         "SLURM_NTASKS": str(len(hosts)),
         "SLURM_HOSTFILE": str(hostfile),
@@ -90,7 +94,6 @@ def _own_part_of_job(cpus: Allotment, ranks: int, hostfile: Path) -> dict[str, s
         "SLURM_CPU_BIND": f"mask_cpu:{mask:#x}" if mask else "none",
     }
     if not cpus.local:
-        nodes = Counter(hosts)
         found |= {
             "SLURM_JOBID": os.environ["SLURM_JOB_ID"],
             "SLURM_NODELIST": ",".join(nodes),
@@ -98,3 +101,8 @@ def _own_part_of_job(cpus: Allotment, ranks: int, hostfile: Path) -> dict[str, s
             "SLURM_TASKS_PER_NODE": ",".join(map(str, nodes.values())),
         }
     return found
+
+
+def _slurms_order(node: str) -> str:
+    """A daemon finds its place in the list by the number that Slurm gives its node."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), node)

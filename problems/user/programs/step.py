@@ -84,7 +84,8 @@ class Call(NamedTuple):
         """Raises `PointFailed`, in whose reason the step has this `name`."""
         step, words = self.step, self.words
         hostfile = streams.stdout.with_suffix(".hosts")
-        env = mpi.environment(self.cpus, step.width(self.cpus), bool(step.ranks), hostfile)
+        launcher = words[0] if step.ranks else None
+        env = mpi.environment(self.cpus, step.width(self.cpus), launcher, hostfile)
         if step.abort:
             env = _UNBUFFERED | env
             words = ["stdbuf", "-oL", *words] if shutil.which("stdbuf") else words
