@@ -117,7 +117,7 @@ def _steps(steps: Any, folder: Path) -> Any:
     if isinstance(steps, Anchored) or not isinstance(steps, list | tuple):
         return steps
     if len(steps) > 1 and all(isinstance(it, str) and len(it.split()) == 1 for it in steps):
-        raise InputError(f"problem.steps: each step is a list of its own, as in [{steps!r:.80}]")
+        raise InputError(f"each of the steps is a list of its own, as in [{steps!r:.80}]")
     found = Anchored()
     for step in steps:
         if isinstance(step, str | list | tuple):
@@ -149,7 +149,7 @@ def _refuse_shell(words: Any) -> None:
         sign = next((b for a, b in pairs if b == "&&" or (b in _SIGNS and a[:1] != "-")), None)
     if sign:
         raise InputError(
-            f"problem: a program runs without a shell, so {sign} would be one of its arguments. "
+            f"a program runs without a shell, so {sign} would be one of its arguments. "
             "List several programs under steps, and give an input file as a step's stdin: "
             'steps = [["mesh"], { run = ["solve"], stdin = "keys.txt" }]'
         )

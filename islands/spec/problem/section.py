@@ -130,6 +130,8 @@ class ProblemSpec(Options):
         for key in ("files", "templates", "links"):
             if isinstance(given.get(key), str | Path):
                 given[key] = [given[key]]
+        for key in sorted(given.keys() & StepSpec.model_fields.keys() - cls.model_fields.keys()):
+            raise ValueError(f"{key} belongs to a step: steps = [{{ run = [...], {key} = ... }}]")
         return absolute_paths(given, Path(), "problem")
 
     @field_validator("objectives")

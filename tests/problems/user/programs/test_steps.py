@@ -55,6 +55,28 @@ def test_each_case_has_a_copy_of_what_was_made_once(project):
     assert subprocess.check_output(kept / "rerun.sh") == b"107\n"
 
 
+def test_a_run_of_steps_resumes_in_a_moved_project_unless_a_script_changed(project):
+    write(project / "mesh.sh", "cat keys.txt deck > mesh")
+    write(project / "keys.txt", "1")
+    write(project / "deck", "{r}")
+    spec = """
+        seed = 1
+        islands = [{ algorithm = "de", count = 1, population = 4 }]
+        stop.evals = 4
+        [problem]
+        steps = [{ run = "sh mesh.sh keys.txt", once = true }, { run = "cat", stdin = "mesh" }]
+        templates = ["deck"]
+        cases = { a = {}, b = {} }
+        variables.r = [0, 4]"""
+    islands.launch(write(project / "spec.toml", spec), "run", workers=0)
+    os.chdir(moved := project.rename(project.with_name("moved")))
+    result = islands.resume("run", 8, workers=0)
+    assert (result.evals, result.failures) == (8, 0) and result.f == float(f"1{result.x[0]}")
+    write(moved / "mesh.sh", "echo 0 > mesh")
+    with pytest.raises(InputError, match=r"mesh\.sh"):
+        islands.resume("run", 12, workers=0)
+
+
 def test_a_retry_repeats_only_the_case_that_failed(build, project):
     script = f"""echo {{case}} >> {project}/ran
         [ {{case}} = side ] || ! mkdir {project}/tried || exit 1; echo {{load}}"""
@@ -130,6 +152,7 @@ def test_a_full_scratch_disk_ends_the_run_and_fails_no_point(build):
         ({"command": "cat < keys"}, "a step's stdin"),
         ({"command": ["./dos.sh"]}, "Windows line ends"),
         ({"command": ["true"], "steps": [["true"]]}, "not command and steps"),
+        ({"command": ["true"], "ranks": 2}, "ranks belongs to a step"),
         ({"steps": ["sh", "dos.sh"]}, "a list of its own"),
         ({"steps": [{"run": ["true"], "rank": 2}]}, "did you mean 'ranks'"),
         ({"steps": [{"run": ["true"], "ranks": 0}]}, "ranks"),
