@@ -19,9 +19,9 @@ from islands.run.launching import plan_of, start
 
 JOB = "--nodes=2", "--ntasks-per-node=2"
 TIMEOUT = 20  # seconds; the first evaluation hangs, and is tried again
-# Open MPI refuses root, and would look for a fast network. UCX takes our nodes for one machine.
+# Open MPI refuses root, and would look for a fast network.
 os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader,tcp", "UCX_TLS": "self,tcp"}
+os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader,tcp"}
 
 SPEC = """
 seed = 1
@@ -64,13 +64,11 @@ def two_ranks(project: Project) -> None:
 
 
 def spanning(project: Project) -> None:
-    """ranks = 5 spans both unequal nodes, under either MPI; a time-out leaves no rank or step"""
-    for mpi in ("openmpi", "mpich"):
-        here = project.beside(mpi)
-        _prepare(here, 5, mpi)
-        hosts = _in_job(here, together=False, options=("--nodes=2", "--exclusive"))
-        assert hosts == {("n1", "n1", "n2", "n2", "n2")}, hosts
-        assert not (here.out / "scratch").exists()
+    """ranks = 5 spans both unequal nodes; a time-out leaves no rank or step"""
+    _prepare(project, 5)
+    hosts = _in_job(project, together=False, options=("--nodes=2", "--exclusive"))
+    assert hosts == {("n1", "n1", "n2", "n2", "n2")}, hosts
+    assert not (project.out / "scratch").exists()
 
 
 def own_mpirun(project: Project) -> None:

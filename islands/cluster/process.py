@@ -42,6 +42,9 @@ class Threaded(Problem):
         with self._libraries.limit(self._threads):
             return self._inner.attempt(x)
 
+    def progress(self, rows: int) -> tuple[int | None, str | None, str | None]:
+        return self._inner.progress(rows)
+
     def isolated(self) -> Problem:
         return Threaded(self._inner.isolated(), self._threads)
 
