@@ -42,7 +42,7 @@ slurm autoscaler solvers: .venv/.installed
 
 slurm: PACKAGES := iproute2 $(SLURM)
 autoscaler: PACKAGES := iproute2
-solvers: PACKAGES := iproute2 calculix-ccx lammps openmpi-bin
+solvers: PACKAGES := iproute2 calculix-ccx lammps openmpi-bin xfoil xvfb xauth xfonts-base
 
 # Removes bytecode and compiled kernels.
 clean:

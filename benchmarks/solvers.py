@@ -43,6 +43,21 @@ def lammps_fit(result) -> list[str]:
     return ["the fit misses copper"] * (abs(energy + 3.54) > 1e-3 or result.f > 1e-6)
 
 
+def xfoil_section(result) -> list[str]:
+    """By thin-airfoil theory, the section's moment. Points fail, above all by a missing row."""
+    camber, crest = result.params["camber"], result.params["crest"] / 10
+    angle = np.linspace(0, np.pi, 2001)
+    x = (1 - np.cos(angle)) / 2
+    slope = 2 * camber * (crest - x) / np.where(x < crest, crest, 1 - crest) ** 2
+    theory = np.trapezoid(slope * (np.cos(2 * angle) - np.cos(angle)), angle) / 2
+    moment, reasons = np.mean(result.outputs["moment"]), result.table("failures")["reason"]
+    short = sum("rows = 3" in it for it in reasons.to_pylist())
+    print(f"XFOIL: drag {result.f:.5f}, moment {moment:.4f}; {short} points lacked a row")
+    print(f"thin-airfoil theory: moment {theory:.4f}")
+    good = result.feasible and result.f < 0.008 and abs(moment / theory - 1) < 0.1
+    return ["the section is not that of theory"] * (not good) + ["no row was missed"] * (not short)
+
+
 def main() -> None:
     go_offline("benchmarks.solvers")
     import islands
@@ -50,10 +65,11 @@ def main() -> None:
 
     os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     worse = []
-    for check in (lammps_fit, calculix_arm):
+    for check in (lammps_fit, calculix_arm, xfoil_section):
         file = EXAMPLES / check.__name__ / "spec.toml"
         result = islands.launch({"seed": 1} | read_spec(file), workers=0)
-        worse += check(result) + [f"{result.failures} points failed"] * bool(result.failures)
+        failed = result.failures and check is not xfoil_section
+        worse += check(result) + [f"{result.failures} points failed"] * bool(failed)
     conclude(worse)
 
 
