@@ -30,6 +30,8 @@ def standings(result: Any) -> list[dict[str, Standing]]:
         table = result.table("evaluations" if "evaluations" in result.tables else "population")
         others = columns.matrix(table.slice(0, EARLY)["constraints"])
     outputs = result.outputs if isinstance(result.outputs, list) else [result.outputs]
+    if result.f_error is not None:  # those are one noisy sample, and the constraints are means
+        outputs = [{}]
     rows = columns.matrix(best["constraints"])
     return [named.standing(row, it, others) for row, it in zip(rows, outputs, strict=False)]
 

@@ -110,6 +110,13 @@ def test_vectorised_functions_and_a_search_agree_with_minimize(run):
     assert all(it.limits == results[0].limits for it in results)
 
 
+def test_with_noise_a_limit_is_judged_by_its_mean(run):
+    noise = np.random.default_rng(0).normal
+    result = run(lambda x: plate(x) | {"stress": 3 - x[0] + noise()}, **PLATE, noisy=True)
+    mean = 2 + 2 * result.best["constraints"][0][0].as_py()
+    assert result.limits["stress"].value == mean != result.outputs["stress"]
+
+
 def test_a_front_has_named_ranges_and_limits_for_each_point(run):
     keys = {"objectives": ["near", "far"], "limits": {"near": {"max": 2}}, "algorithm": "gde3"}
     result = run(lambda x: (x[0] ** 2, (x[0] - 2) ** 2), **keys)
