@@ -1,6 +1,7 @@
 """`show --watch`: a run's snapshots, redrawn to fit a terminal."""
 
 import sys
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -40,8 +41,8 @@ def show_until_ended(folder: Path, as_json: bool) -> None:
 
 def frame(snapshot: Snapshot, width: int, height: int) -> str:
     """Plain text. Every part is cut to the same number of lines, the most that fit."""
-    result, done = snapshot.result, round(_BAR * snapshot.part)
-    facts = {"budget": f"[{'#' * done:.<{_BAR}}] {snapshot.part:.0%}  {snapshot.budget}"}
+    result, bar = snapshot.result, f"{'#' * round(_BAR * snapshot.part):.<{_BAR}}"
+    facts = {"budget": f"[{bar}] {snapshot.part:.0%}  {snapshot.budget}"}
     facts |= {
         label: text
         for label, text in overview(result).items()
@@ -55,7 +56,7 @@ def frame(snapshot: Snapshot, width: int, height: int) -> str:
         "Islands": snapshot.islands,
     }
     for most in range(height, 0, -1):
-        lines = [line for label, text in facts.items() for line in _labelled(label, text, most)]
+        lines = [line for fact in facts.items() for line in _labelled(*fact, width, max(most, 2))]
         tables = {title: sheet for title, sheet in sheets.items() if sheet.rows}
         needed = sum(
             2 + bool(title) + min(len(sheet.rows), most + 1) for title, sheet in tables.items()
@@ -78,11 +79,13 @@ def _redraw(snapshots: Iterator[Snapshot], console: Console) -> Snapshot:
     return snapshot
 
 
-def _labelled(label: str, text: str, most: int) -> list[str]:
-    lines = [one_line(line) for line in text.split("\n")]
-    if len(lines) > most or label == "at":
-        kept = 0 if label == "at" else most - 1
-        lines[kept:] = [", ".join(lines[kept:])]
+def _labelled(label: str, text: str, width: int, most: int) -> list[str]:
+    if label == "at":
+        text = text.replace(" = ", "=").replace("\n", ", ")
+    room = max(width - _LABEL, 1)
+    lines = [part for line in text.split("\n") for part in textwrap.wrap(one_line(line), room)]
+    if len(lines) > most:
+        lines[most - 1 :] = [" ".join(lines[most - 1 :])]
     return [f"{'' if k else label:{_LABEL}}{line}" for k, line in enumerate(lines)]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import islands
 from islands.cli.following import frame
-from islands.results.watching import Snapshot
+from islands.results.watching import follow
 
 COMMAND = str(Path(sys.executable).with_name("islands"))
 EVALS, DIM, SECONDS, MEGABYTES = 100_000, 50, 10, 1000
@@ -64,10 +64,10 @@ def watch(*_: object) -> list[str]:
             try:
                 while process.poll() is None and not _hangs(run):
                     time.sleep(2)
-                seconds, snapshot = [], None
+                seconds, snapshots = [], follow(run)
                 for _ in range(6):
                     began = time.process_time()
-                    frame(snapshot := Snapshot(islands.load(run), snapshot), 160, 50)
+                    frame(snapshot := next(snapshots), 160, 50)
                     seconds.append(time.process_time() - began)
             finally:
                 process.kill()

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from multiprocessing.pool import AsyncResult, ThreadPool
 from pathlib import Path
 
-from islands.reports import run_page, writing
+from islands.reports import page, run_page, writing
 from islands.reports.page import Sections
 from islands.results.result import Result
 from islands.results.traces import Trace
 from islands.results.watching import follow
+from islands.text.words import counted
 
-_REST = 10  # times as long as the figures took to draw, before they are drawn again
+_REST = 10  # times as long as drawing took, unless the evaluations double sooner
 
 
 def report_until_ended(folder: Path, out: Path | None, begun: Callable[[Path], None]) -> None:
@@ -33,7 +34,8 @@ def report_until_ended(folder: Path, out: Path | None, begun: Callable[[Path], N
                 if not shown:
                     begun(path)
                 shown = snapshot
-                if not (job or snapshot.ended) and result.evals > drawn and time.time() > due:
+                outdated = result.evals > (drawn if time.time() > due else 2 * drawn)
+                if outdated and not (job or snapshot.ended):
                     job, drawn = pool.apply_async(_draw, [result]), result.evals
         except BaseException:
             if shown:  # nobody rewrites it from now on
@@ -47,4 +49,7 @@ def _draw(result: Result) -> tuple[Sections, float]:
     """Also gives the time from which that may be done again."""
     began, trace = time.thread_time(), Trace(result)
     sections = run_page.analysis(trace, run_page.tables(trace), writing.pictures_of(trace))
-    return sections, time.time() + _REST * (time.thread_time() - began)
+    note = f"The sections below are of the first {counted(result.evals, 'evaluation')}."
+    return {"Figures": [page.paragraph(note, "note")]} | sections, time.time() + _REST * (
+        time.thread_time() - began
+    )

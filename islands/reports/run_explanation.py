@@ -153,7 +153,7 @@ def _slice(axes: Axes, it: Slice) -> dict[str, Any]:
     if it.range:
         key["its range"] = axes.plot(
             it.range, [0.015] * 2, color=drawing.colour(2), linewidth=5, transform=across,
-            solid_capstyle="projecting",
+            solid_capstyle="butt", marker="|",
         )[0]  # fmt: skip
     key["the answer"] = axes.scatter(*it.best, **_ANSWER)
     drawing.variable_axis(axes, it.logarithmic, dict(zip(it.x, it.labels, strict=False)))

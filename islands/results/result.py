@@ -21,6 +21,7 @@ from islands.results.unfinished import under_way
 from islands.spec.files.relocation import Move, with_paths
 from islands.store import columns, live, replacement
 from islands.store.info import read_info
+from islands.store.journal import Tails
 from islands.store.lock import FolderLock
 from islands.store.streams import snapshot
 from islands.text.words import short_name
@@ -240,11 +241,15 @@ class Result(ScipyView):
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Open a stored run, also one that is running or has crashed. None of its code is executed."""
-    path = Path(folder)
+    return reload(Path(folder), {})
+
+
+def reload(path: Path, tails: Tails) -> Result:
+    """`load`, for one who keeps the `tails` of the journal from call to call."""
     host = FolderLock(path).holder()
     info = read_info(files := replacement.present(path))
     if info["status"] in _UNENDED:
-        info, read = under_way(files, info)
+        info, read = under_way(files, info, tails)
     else:
         read = snapshot(files, info["rows"])
     if info["status"] == "running":

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from islands.store import columns, layout
 from islands.store.info import read_info
-from islands.store.journal import Journal
+from islands.store.journal import Journal, Tails
 from islands.store.streams import snapshot
 
 TRIES = 5  # to read it all between two checkpoints
@@ -18,11 +18,11 @@ TRIES = 5  # to read it all between two checkpoints
 Read = Callable[[str], pa.Table]
 
 
-def under_way(folder: Path, info: dict[str, Any]) -> tuple[dict[str, Any], Read]:
+def under_way(folder: Path, info: dict[str, Any], tails: Tails) -> tuple[dict[str, Any], Read]:
     """`info` and the tables with every evaluation that has finished. It takes no lock."""
     for _ in range(TRIES):
         read = snapshot(folder, info["rows"], growing=info["status"] in ("running", "waiting"))
-        counted, later = Journal(folder).rows(info.get("checkpoint", 0))
+        counted, later = Journal(folder).rows(info.get("checkpoint", 0), tails)
         if (newer := read_info(folder)).get("checkpoint") == info.get("checkpoint"):
             break
         info = newer

@@ -12,10 +12,12 @@ import numpy as np
 
 from islands.problems.errors import InputError
 from islands.results import failures
-from islands.results.result import Result, load
+from islands.results.result import Result, reload
+from islands.results.traces import of_this_stage
 from islands.spec.plan import ENDLESS
 from islands.store.columns import view
 from islands.store.info import INFO, holds_study
+from islands.store.journal import Tails
 from islands.text.sheets import Column, Row, Sheet, column, text_column
 from islands.text.words import count, duration, exact, short_name, spelt_out
 
@@ -94,12 +96,12 @@ class Snapshot:
         """Each island after its latest epoch."""
         info = self.result.info
         states: list[Any] = [(0, None, None)] * len(info["islands"])
-        history = self.result.history
+        history = of_this_stage(self.result, "history")
         islands = view(history["island"].combine_chunks())
         for row in len(islands) - 1 - np.unique(islands[::-1], return_index=True)[1]:
             (it,) = history.slice(row, 1).to_pylist()
             best = it.get("best_f") and it["best_f"] * info["problem"]["signs"][0]
-            states[it["island"] : it["island"] + 1] = [(it["evals"], it["violation"], best)]
+            states[it["island"]] = it["evals"], it["violation"], best
         return states
 
 
@@ -107,12 +109,10 @@ def under_way(result: Result) -> Sheet:
     rows = result.running
     shown = [column("id", "id", str), column("so far", "seconds", duration)]
     shown += [text_column("worker", "worker"), column("island", "island", str)]
+    program = bool(rows) and "folder" in rows[0]
+    shown += [Column("last line", lambda row: row["last_line"] or "", False)] * program
     shown.append(Column("point", lambda row: spelt_out(row["params"] or row["x"], 4), False))
-    shown += [
-        column(key.replace("_", " "), key, str)._replace(numeric=False)
-        for key in ("last_line", "folder")
-        if any(row.get(key) for row in rows)
-    ]
+    shown += [Column("folder", lambda row: row["folder"] or "", False)] * program
     return Sheet("Under way", "The oldest come first.", shown, rows)
 
 
@@ -120,11 +120,12 @@ def follow(folder: Path) -> Iterator[Snapshot]:
     """About one a second. The last is of the run as it has ended."""
     if holds_study(folder):
         raise InputError(f"--watch follows one run, and {folder} holds a study")
+    tails: Tails = {}
     last, read = None, time.monotonic()
     while not (last and last.ended):
         began = time.thread_time()
         try:
-            last = Snapshot(load(folder), last)
+            last = Snapshot(reload(folder, tails), last)
         except InputError:
             unborn = not (folder / INFO).exists()
             if not (last or unborn) or time.monotonic() - read > PATIENCE:

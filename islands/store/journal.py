@@ -71,23 +71,24 @@ class Journal:
 
     def entries(self, checkpoint: int, kinds: Records) -> list[Any]:
         """All that were written after this checkpoint."""
-        return [entry for _, (entries, _) in self._read(checkpoint, kinds) for entry in entries]
+        found = []
+        for path in self._files(checkpoint):
+            with suppress(FileNotFoundError):
+                found += entries_in(path.read_bytes(), kinds)
+        return found
 
-    def rows(self, checkpoint: int) -> tuple[list[pa.RecordBatch], list[pa.RecordBatch]]:
+    def rows(
+        self, checkpoint: int, tails: "Tails"
+    ) -> tuple[list[pa.RecordBatch], list[pa.RecordBatch]]:
         """Those that this checkpoint has counted, and the later ones. Some may stand twice."""
-        counted: list[pa.RecordBatch] = []
-        later: list[pa.RecordBatch] = []
-        for number, (entries, rows) in self._read(checkpoint, defaultdict(lambda: _skipped)):
-            if rows is not None and (entries or number == checkpoint):
-                with suppress(OSError, pa.ArrowException, *DAMAGE):
-                    (later if entries else counted).extend(pa.ipc.open_stream(pa.py_buffer(rows)))
-        return counted, later
-
-    def _read(self, checkpoint: int, kinds: Records) -> Iterator[tuple[int, Any]]:
-        for number in self._numbers():
+        files = self._files(checkpoint)
+        for path in tails.keys() - files:
+            del tails[path]
+        for path in files:
             with suppress(FileNotFoundError):  # a reader holds no lock
-                data = self._file(number).read_bytes() if number >= checkpoint else b""
-                yield from ((number, record) for record in _records(data, kinds))
+                tails.setdefault(path, _Tail()).read(path)
+        counted = tails.get(self._file(checkpoint), _Tail()).counted
+        return counted, [batch for path in files for batch in tails[path].later]
 
     def _sync(self) -> None:
         self._sync_due = False
@@ -103,13 +104,39 @@ class Journal:
         files = self._folder.glob(f"after-{'[0-9]' * 8}.journal")
         return sorted(int(file.stem[-8:]) for file in files)
 
+    def _files(self, first: int) -> list[Path]:
+        return [self._file(number) for number in self._numbers() if number >= first]
+
     def _file(self, checkpoint: int) -> Path:
         return self._folder / f"after-{checkpoint:08}.journal"
 
 
+class _Tail:
+    """The rows of one file, as far as it has been read."""
+
+    def __init__(self) -> None:
+        self.counted: list[pa.RecordBatch] = []
+        self.later: list[pa.RecordBatch] = []
+        self._end = 0
+
+    def read(self, path: Path) -> None:
+        with path.open("rb") as file:
+            start, new = file.seek(self._end), list[pa.RecordBatch]()
+            for entries, rows, end in _records(file.read(), defaultdict(lambda: _skipped)):
+                self._end = start + end
+                with suppress(OSError, pa.ArrowException, *DAMAGE):
+                    batches = () if rows is None else pa.ipc.open_stream(pa.py_buffer(rows))
+                    (new if entries else self.counted).extend(batches)
+        self.later += pa.Table.from_batches(new).combine_chunks().to_batches() if new else []
+
+
+Tails = dict[Path, _Tail]
+"""A reader that comes again keeps these, and then reads only what has been added."""
+
+
 def entries_in(data: bytes, kinds: Records) -> list[Any]:
     """Of a part of a journal's file."""
-    return [entry for entries, _ in _records(data, kinds) for entry in entries]
+    return [entry for entries, _, _ in _records(data, kinds) for entry in entries]
 
 
 def _packed(rows: pa.RecordBatch) -> Any:
@@ -120,7 +147,8 @@ def _skipped(*fields: Any) -> None:
     return None
 
 
-def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any]]:
+def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any, int]]:
+    """Each one's entries, its rows, and where it ends."""
     view, start = memoryview(data), _HEADER.size
     while (start := data.find(_BODY, start)) >= 0:
         structure, arrays, checksum = _HEADER.unpack_from(data, start - _HEADER.size)
@@ -131,5 +159,5 @@ def _records(data: bytes, kinds: Records) -> Iterator[tuple[list[Any], Any]]:
         with suppress(*DAMAGE):
             record = decode(data[start:middle], view[middle:end], kinds)
             entries, rows = record if type(record) is tuple else ([record], None)  # as in format 2
-            yield list(entries), rows
+            yield list(entries), rows, end
         start = end + _HEADER.size

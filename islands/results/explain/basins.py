@@ -28,10 +28,12 @@ def alternatives(land: Landscape, allowed: float) -> list[int]:
     if not (candidates := _candidates(land, margin)):
         return []
     rows, bottoms = [], [land.u[0]]
-    if whole.trusted:  # the search may have stopped short
-        bottoms.append(_descended(land, whole, land.u[0]))
     for row, reach in candidates:
         for models in filter(None, _scales(land, whole, row, reach)):
+            if not _apart(land, models, land.u[row], bottoms):  # which saves most descents
+                continue
+            if len(bottoms) == 1 and whole.trusted:  # the search may have stopped short
+                bottoms.append(_descended(land, whole, land.u[0]))
             if _apart(land, models, bottom := _descended(land, models, land.u[row]), bottoms):
                 rows.append(row)
                 bottoms.append(bottom)
@@ -77,12 +79,12 @@ def _descended(land: Landscape, models: Models, start: Floats) -> Floats:
         scale = sign * surface.model.scale
         return {
             "fun": lambda at: surface.mean(point(at)[None])[0] / scale,
-            "jac": lambda at: surface.slopes(point(at))[factors] / scale,
+            "jac": lambda at: (surface.slopes(point(at))[..., factors].T / scale).T,
         }
 
     found = minimize(
         x0=window.scaled(start)[smooth], **rules(models.objective, 1), method="SLSQP",
-        constraints=[{"type": "ineq", **rules(limit, -1)} for limit, _ in models.limits],
+        constraints=[{"type": "ineq", **rules(models.limits[0], -1)}] if models.limits else [],
         bounds=[(0, 1)] * smooth.sum(), options={"maxiter": 30, "ftol": 1e-8},
     )  # fmt: skip
     return point(found.x) if np.isfinite(found.x).all() else start
@@ -104,9 +106,9 @@ def _apart(land: Landscape, models: Models, bottom: Floats, others: list[Floats]
         mean, error = models.objective.predict(way)
         floor = max(mean[0] + SURE * error[0], mean[-1] if models.window.whole else -np.inf)
         ridge = (mean - SURE * error).max() > floor + models.objective.negligible
-        for limit, _ in models.limits:
-            mean, error = limit.predict(way)
-            ridge |= (mean - SURE * error).max() > 10 * limit.negligible
+        if not ridge and models.limits:
+            mean, error = (limit := models.limits[0]).predict(way)
+            ridge = (mean - SURE * error > 10 * limit.negligible).any()
         if not ridge:
             return False
     return True

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from islands.problems import catalog
 from islands.problems.errors import InputError
-from islands.problems.kernels import Bools, Floats, Ints
+from islands.problems.kernels import Floats, Ints
 from islands.problems.user.encoding import Encoding, Slot
 from islands.problems.user.variables import Variable
 from islands.results.explain.model import DEGREES
@@ -78,13 +78,6 @@ class Box:
     def numbers(self, u: Floats) -> Floats:
         encoding = self.encoding
         return encoding.decode(np.minimum(encoding.lower + u * self._span, encoding.upper))
-
-    def holds(self, x: Floats) -> Bools:
-        """A run's bounds may have been narrowed since it evaluated a point."""
-        plain = np.concatenate(
-            [[not it.slot.choices] * (it.columns.stop - it.columns.start) for it in self.factors]
-        )
-        return ((self.encoding.low <= x) & (x <= self.encoding.high) | ~plain).all(axis=1)
 
     def snapped(self, u: Floats) -> Floats:
         """The nearest points that can be evaluated."""

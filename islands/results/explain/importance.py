@@ -27,5 +27,5 @@ def importance(surface: Surface, noisy: bool) -> tuple[Floats, float]:
 
 def _shares(model: Model, sample: list[Floats]) -> Floats:
     changes = [basis.mean(axis=0) - basis for basis in sample]
-    totals = np.array([(it**2).mean() for it, _ in model.effects(sample, changes, judged=1)])
+    totals = np.array([(it**2).mean() for it, _ in model.effects(sample, changes, judged=False)])
     return totals / (totals.sum() or 1)

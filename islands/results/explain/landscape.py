@@ -14,7 +14,6 @@ from islands.store.columns import matrix, view
 _HUGE = 1e100  # a value beyond this is a penalty, and its square would overflow
 _WHOLE, _LOCAL = 800, 240  # the most points in a model
 _FEW = 40  # points, which the weights alone could learn by heart
-_LIMITS = 4  # that get a model each; the rest share one
 
 
 class Landscape:
@@ -33,7 +32,8 @@ class Landscape:
         violation = np.concatenate(
             [view(part) for it in self._tables for part in it["violation"].chunks]
         )
-        inside, valued = self.box.holds(x), np.isfinite(violation) & (np.abs(f) < _HUGE)
+        valued = np.isfinite(violation) & (np.abs(f) < _HUGE)
+        inside = self.box.encoding.allows(x) if "earlier" in result.info else True
         self._rows = rows = np.flatnonzero(inside & valued | (np.arange(len(f)) == 0))
         self.failed = self.box.unit(x[inside & ~valued])
         self.u, self.f, self.feasible = self.box.unit(x[rows]), f[rows], violation[rows] == 0
@@ -109,13 +109,8 @@ class Models:
         return self.objective.quality >= LEAST_QUALITY + luck
 
     @cached_property
-    def limits(self) -> list[tuple[Surface, float]]:
-        """Each with its value at the window's first point. The nearest to binding come first."""
-        window, limits = self.window, self._limits
-        spreads = limits[window.rows].std(axis=0)
-        varying = np.flatnonzero(spreads)
-        nearest = varying[np.argsort(-limits[window.rows[0], varying] / spreads[varying])]
-        columns = [limits[:, k] for k in nearest[:_LIMITS]]
-        if len(rest := nearest[_LIMITS:]):
-            columns.append((limits[:, rest] / spreads[rest]).max(axis=1))
-        return [(Surface(window, it), float(it[window.rows[0]])) for it in columns]
+    def limits(self) -> tuple[Surface, Floats] | None:
+        """One model of all that vary here, and their values at the window's first point."""
+        varying = np.flatnonzero(np.ptp(self._limits[self.window.rows], axis=0))
+        limits = self._limits[:, varying]
+        return (Surface(self.window, limits), limits[self.window.rows[0]]) if len(varying) else None

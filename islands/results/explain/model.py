@@ -32,24 +32,25 @@ class Weights(NamedTuple):
 
 class Model:
     """`bases` has, for each variable, its basis functions' values at the points, and `degrees`
-    each function's degree, counted from 0."""
+    each function's degree, counted from 0. Results that share the weights are columns of `y`."""
 
     def __init__(
         self, bases: Sequence[Floats], degrees: Sequence[Ints], y: Floats, weights: Weights
     ) -> None:
         self.bases, self.degrees, self.weights = bases, degrees, weights
-        self.centre, self.scale = float(y.mean()), float(y.std()) or 1.0
+        self.centre, self.scale = y.mean(axis=0), np.where(y.std(axis=0), y.std(axis=0), 1)
         self._joint, self._own = (
             [part[j, it] for j, it in enumerate(degrees)] for part in weights.degrees
         )
-        self._y = (y - self.centre) / self.scale
+        standard = (y - self.centre) / self.scale
         self._product = self._multiplied(bases)
         covariance = self._kernel(bases, self._product)
         covariance.flat[:: len(y) + 1] += weights.noise + _JITTER * covariance.diagonal()
         self._root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError
-        self._alpha = lapack.dpotrs(self._root, self._y, lower=True)[0]
+        self._alpha = lapack.dpotrs(self._root, standard, lower=True)[0]
+        self.misfit = (standard * self._alpha).sum(axis=0)
 
     def mean(self, at: Sequence[Floats]) -> Floats:
         return self.centre + self.scale * (self._kernel(at, self._multiplied(at)) @ self._alpha)
@@ -66,30 +67,33 @@ class Model:
         return mean, self._deviation(prior + self.weights.noise, cross)
 
     def effects(
-        self, at: Sequence[Floats], changes: Sequence[Floats], judged: int | None = None
+        self, at: Sequence[Floats], changes: Sequence[Floats], judged: bool = True
     ) -> list[tuple[Floats, Floats]]:
         """For each variable, how the value moves from `at` if its basis alone changes by so much.
 
-        Gives the mean, and the standard deviation of the first `judged`. `at` may be one point.
+        Gives the mean, and if `judged` the standard deviation. `at` may be one point.
         """
         product, found = self._multiplied(at), []
         diagonals = [1 + it**2 @ part for it, part in zip(at, self._joint, strict=True)]
         diagonal = self.weights.product * np.prod(diagonals, axis=0)
         for j, change in enumerate(changes):
             joint, own, basis = self._joint[j], self._own[j], self.bases[j]
-            others = self.weights.product * product / self._factor(j, at[j])
-            slopes = (others * self._alpha) @ basis * joint + self._alpha @ basis * own
-            part = change[:judged]
-            cross = others[:judged] * (part * joint @ basis.T) + part * own @ basis.T
-            prior = (diagonal / diagonals[j])[:judged] * (part**2 @ joint) + part**2 @ own
-            found.append((self.scale * (change * slopes).sum(1), self._deviation(prior, cross)))
+            cross = self.weights.product * change * joint @ basis.T
+            cross *= product / self._factor(j, at[j])
+            mean = self.scale * (cross @ self._alpha + change * own @ (basis.T @ self._alpha))
+            if not judged:
+                found.append((mean, mean[:0]))
+                continue
+            prior = diagonal / diagonals[j] * (change**2 @ joint) + change**2 @ own
+            found.append((mean, self._deviation(prior, cross + change * own @ basis.T)))
         return found
 
     def evidence(self) -> tuple[float, Weights]:
-        """The log marginal likelihood, and its slope along the logarithm of each weight."""
+        """The mean log marginal likelihood, and its slope along the logarithm of each weight."""
         inverse = lapack.dpotri(self._root, lower=True)[0]
         inverse += np.tril(inverse, -1).T
-        pull = 0.5 * (np.outer(self._alpha, self._alpha) - inverse.T)
+        alpha = self._alpha.reshape(len(inverse), -1)
+        pull = 0.5 * (alpha @ alpha.T / alpha.shape[1] - inverse.T)
         weighted = pull * self._product * self.weights.product
         slopes = np.zeros_like(self.weights.degrees)
         for j, (basis, degrees) in enumerate(zip(self.bases, self.degrees, strict=True)):
@@ -97,7 +101,7 @@ class Model:
             np.divide(weighted, others, out=others)
             for part, matrix in zip(slopes, (others, pull), strict=True):
                 part[j] = np.bincount(degrees, (matrix @ basis * basis).sum(axis=0), DEGREES)
-        value = -0.5 * self._y @ self._alpha - np.log(self._root.diagonal()).sum()
+        value = -0.5 * self.misfit.mean() - np.log(self._root.diagonal()).sum()
         product = weighted.sum() - self.weights.product * pull.sum()
         return value, Weights(
             slopes * self.weights.degrees, product, self.weights.noise * pull.trace()
@@ -119,10 +123,8 @@ class Model:
         return _LEVEL + self.weights.product * (product - 1) + summed
 
     def _deviation(self, prior: Floats, cross: Floats) -> Floats:
-        if not len(prior):
-            return prior
         known = (solve_triangular(self._root, cross.T, lower=True, check_finite=False) ** 2).sum(0)
-        return self.scale * np.sqrt(np.maximum(prior - known, 1e-15 * prior))
+        return np.multiply.outer(np.sqrt(np.maximum(prior - known, 1e-15 * prior)), self.scale)
 
 
 def likeliest(bases: Sequence[Floats], degrees: Sequence[Ints], y: Floats, steps: int) -> Weights:

@@ -64,13 +64,14 @@ def _verdicts(
         error = SURE * np.hypot(error, roughness)
         holds = (rise <= allowed) & (rise + error <= 2 * allowed)
         verdicts.append((holds, (rise > allowed) & (rise - error > allowed / 2)))
-    for limit, value in models.limits:
+    if models.limits:
+        limit, value = models.limits
         for (holds, fails), (rise, error) in zip(verdicts, limit.slices(point, grids), strict=True):
             error = SURE * error
             # No model can show that a variable has exactly no effect on a limit that binds.
             idle = (np.abs(rise) <= 2 * error) & (error < limit.negligible)
-            holds &= (value + rise + error <= 0) | idle
-            fails |= (value + rise - error > 0) & ~idle
+            holds &= ((value + rise + error <= 0) | idle).all(axis=1)
+            fails |= ((value + rise - error > 0) & ~idle).any(axis=1)
     for (holds, fails), grid, factor in zip(verdicts, grids, land.box.factors, strict=True):
         if factor.ordered and not models.window.whole:  # a cliff may lie beyond its points
             scaled = (grid - models.window.low[factor.columns]) / models.window.width[

@@ -31,9 +31,10 @@ def slices(land: Landscape, models: Models, ranges: dict[str, Any]) -> dict[int,
     box, point, found = land.box, land.u[0], {}
     grids = [_grid(land, it) for it in box.factors]
     broken = [np.zeros(len(grid), np.bool_) for grid in grids]
-    for limit, value in models.limits:
+    if models.limits:
+        limit, value = models.limits
         for flags, (rise, error) in zip(broken, limit.slices(point, grids), strict=True):
-            flags |= value + rise > error + limit.negligible
+            flags |= (value + rise > error + limit.negligible).any(axis=1)
     for j, (rise, error) in enumerate(models.objective.slices(point, grids)):
         factor, grid = box.factors[j], grids[j][:, 0]
         if len(grid) == 1:

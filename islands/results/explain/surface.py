@@ -21,6 +21,7 @@ _GAP = 0.02  # of a side, as a root mean square: closer points count as one
 _CANDIDATES = 5000
 _STEP = 1e-4
 _WEIGHED, _STEPS = 240, 60  # the points and the steps that a model's weights are found with
+_WORK = 1800  # those steps × variables, at most
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
@@ -65,7 +66,10 @@ class Window:
 
 
 class Surface:
-    """`values` has one for each evaluation. With `strict`, each fold finds its own weights."""
+    """`values` has a number or a row for each evaluation.
+
+    With `strict`, each fold finds its own weights.
+    """
 
     def __init__(self, window: Window, values: Floats, strict: bool = False) -> None:
         self.window, self._strict = window, strict
@@ -93,10 +97,14 @@ class Surface:
         return float(1 - shares @ errors**2 / variance) if variance > 0 else 0.0
 
     @cached_property
-    def stretch(self) -> float:
-        """By how much the errors on those points exceed what the model expected."""
-        shares, errors, expected = self._held_out
-        return max(1.0, float(np.sqrt(shares @ errors**2 / (shares @ expected**2))))
+    def stretch(self) -> Floats:
+        """By how much the errors on those points exceed what the model expected.
+
+        It is below 1 only for a result that is smoother than others with the same weights.
+        """
+        (shares, errors, expected), misfit = self._held_out, self.model.misfit
+        least = misfit / misfit.max() if misfit.any() else 1
+        return np.sqrt(np.fmax(shares @ errors**2 / (shares @ expected**2), least))
 
     @property
     def roughness(self) -> float:
@@ -104,7 +112,7 @@ class Surface:
         return float(np.sqrt(self.model.weights.noise) * self.model.scale)
 
     @property
-    def negligible(self) -> float:
+    def negligible(self) -> Floats:
         """A change too small to count."""
         return 1e-3 * self.model.scale
 
@@ -124,8 +132,8 @@ class Surface:
         """By each factor, for one width of the window. Only ordered ones have a meaning."""
         steps = point + _STEP * np.outer([-1, 1], self.window.width)
         grids = [steps[:, factor.columns] for factor in self.window.box.factors]
-        effects = self.model.effects(*self._moves(point, grids), judged=0)
-        return np.array([up - down for (down, up), _ in effects]) / (2 * _STEP)
+        effects = self.model.effects(*self._moves(point, grids), judged=False)
+        return np.array([up - down for (down, up), _ in effects]).T / (2 * _STEP)
 
     def _moves(self, point: Floats, grids: list[Floats]) -> tuple[list[Floats], list[Floats]]:
         here = self.window.bases(point[None])
@@ -134,7 +142,7 @@ class Surface:
 
     @cached_property
     def _held_out(self) -> tuple[Floats, Floats, Floats]:
-        mean, expected = np.empty((2, len(self._y)))
+        mean, expected = np.empty((2, *self._y.shape))
         for k, rival in enumerate(self.rivals):
             out = self._folds == k
             mean[out], expected[out] = rival.predict([basis[out] for basis in self._bases])
@@ -146,7 +154,8 @@ class Surface:
 
     def _weights(self, rows: Bools) -> Weights:
         few = np.flatnonzero(rows)[:_WEIGHED]
-        return likeliest([it[few] for it in self._bases], self._degrees, self._y[few], _STEPS)
+        steps = min(_STEPS, _WORK // len(self._bases))
+        return likeliest([it[few] for it in self._bases], self._degrees, self._y[few], steps)
 
     def _fitted(self, rows: Bools, weights: Weights) -> Model:
         bases = [it[rows] for it in self._bases]
