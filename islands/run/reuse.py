@@ -155,7 +155,7 @@ def _rescored(run: Result, problem: Problem, fingerprint: Fingerprint) -> Known 
         pairs = zip(values, outputs, strict=True)
         outputs = [{"f": f} | it if np.isfinite(f).all() else {} for f, it in pairs]
     read = [as_read(command, it) for it in outputs]
-    rows = np.flatnonzero([it is not None for it in read] & ~np.isnan(numbers).any(axis=1))
+    rows = np.flatnonzero(np.array([bool(it) for it in read]) & ~np.isnan(numbers).any(axis=1))
     rows = rows[encoding.allows(numbers[rows])]
     rows = rows[np.sort(np.unique(numbers[rows], axis=0, return_index=True)[1])]
     if not len(rows):
