@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -31,6 +31,10 @@ FIRST = 100  # evaluations, among which a cheap one must be; a process's first i
 PATIENCE = 5.0
 TRIES = 8  # that must agree with each other, or the difference is noise
 ROUNDING = 1e-9  # of another CPU; single precision must show
+_EFFECTS = {
+    "os.mkdir", "os.remove", "os.rename", "os.link", "os.symlink", "os.system", "os.posix_spawn",
+    "os.kill", "subprocess.Popen", "socket.connect", "sqlite3.connect",
+}  # fmt: skip
 
 log = logging.getLogger("islands")
 
@@ -60,10 +64,10 @@ class HomeCheck:
         here, there = None, point.values[:1, :VIOLATION]
         cheap = min([coordinator.busy / evals, *durations]) < CHEAP
         if cheap and there.size and np.isfinite(there).all():
-            log.info("One point is evaluated in this process too, outside the budget.")
             with suppress(EOFError, OSError):
                 self._pipe.send((point.x[:1], there))
                 here = self._pipe.recv() if self._pipe.poll(PATIENCE) else None
+                log.info("One point was evaluated in this process too, outside the budget.")
         elif evals < FIRST:
             return
         self.close()
@@ -110,9 +114,17 @@ def _serve(pipe: Connection, problem: Problem, threads: int) -> NoReturn:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(int(2 * PATIENCE))  # the driver may be killed meanwhile
         with Threads().limit(threads):
+            sys.dont_write_bytecode = True
+            sys.addaudithook(_leave_no_trace)
             tries = (problem.evaluate(x).values[:, :VIOLATION] for _ in range(TRIES))
             here = next(tries)
             differs = np.isfinite(here).all() and not np.allclose(here, there, ROUNDING, 1e-300)
             pipe.send(here if differs and all((it == here).all() for it in tries) else None)
     finally:
+        os._exit(0)
+
+
+def _leave_no_trace(event: str, arguments: tuple[Any, ...]) -> None:
+    """A function that writes a log or starts a solver is not called more often than it is told."""
+    if event in _EFFECTS or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
         os._exit(0)
