@@ -67,6 +67,7 @@ def reference(section):
         default = "" if unset else f"`{json.dumps(field.default)}`"
         choices = re.findall(r"'([\w-]+)'", str(field.annotation))
         choices = choices if "Literal" in str(field.annotation) else []
+        choices = [] if all(f"`{it}`" in field.description for it in choices) else choices
         meaning = field.description + (f" ({', '.join(choices)})" if choices else "")
         rows.append(f"| `{name}` | {default} | {meaning} |")
     return "\n".join(rows)
