@@ -45,26 +45,25 @@ def optunas(result: islands.Result, bounds: list) -> list[np.ndarray]:
 
 
 def importance(functions: dict[str, Function], seeds: range) -> list[str]:
-    print("The largest error of any variable, in the worst run; Optuna's is its median run.\n")
+    print("The largest error of any variable, in the worst run; for Optuna, in the first.\n")
     _row("function", "variables", "tells", "`explain`", "PED-ANOVA", "fANOVA", "impurity")
     print("|---|--:|--:|--:|--:|--:|--:|")
     ours, theirs = [], []
     for name, function in functions.items():
-        truth, errors, peers = function.importance(), [], []
-        for seed in seeds:
-            result, found = searched(function, seed)
-            if found["importance"]:
-                errors.append(np.abs([*found["importance"].values()] - truth).max())
-            peers.append(np.abs(optunas(result, function.bounds) - truth).max(axis=1))
+        truth, runs = function.importance(), [searched(function, seed) for seed in seeds]
+        told = [found["importance"] for _, found in runs if found["importance"]]
+        errors = [np.abs([*it.values()] - truth).max() for it in told]
+        peers = np.abs(optunas(runs[0][0], function.bounds) - truth).max(axis=1)
         worst = f"{max(errors):.3f}" if errors else "–"
-        usual = (f"{it:.3f}" for it in np.median(peers, axis=0))
+        usual = (f"{it:.3f}" for it in peers)
         _row(name, len(truth), f"{len(errors)} of {len(seeds)}", worst, *usual)
-        ours, theirs = ours + errors, theirs + peers
+        ours, theirs = ours + errors, [*theirs, peers]
     right = sum(it <= ACCURACY for it in ours)
-    peers = np.less_equal(theirs, ACCURACY).sum(axis=0)
-    _row(f"runs within {ACCURACY}", "", f"{len(ours)} of {len(theirs)}", right, *peers)
+    peers = (f"{it} of {len(theirs)}" for it in np.less_equal(theirs, ACCURACY).sum(axis=0))
+    count = len(functions) * len(seeds)
+    _row(f"within {ACCURACY}", "", f"{len(ours)} of {count}", f"{right} of {len(ours)}", *peers)
     wrong = [f"{len(ours) - right} importances are wrong"] * (right < len(ours))
-    return wrong + ["it tells too seldom"] * (len(ours) < TELLS * len(theirs))
+    return wrong + ["it tells too seldom"] * (len(ours) < TELLS * count)
 
 
 def ranges(functions: dict[str, Function], seeds: range) -> list[str]:

@@ -88,7 +88,7 @@ def _now(snapshot: Snapshot) -> list[Html]:
         page.paragraph(f"As of {taken}.", "note"),
         page.paragraph(f"Under way: {counted(running, 'evaluation')}." if running else ""),
         page.table(snapshot.running) if running else Html(),
-        page.table(snapshot.islands),
+        page.listing(snapshot.islands, "The islands", page.ROWS_SHOWN),
     ]
 
 

@@ -95,8 +95,9 @@ class Snapshot:
     def _stored(self) -> list[tuple[int, float | None, float | None]]:
         """Each island after its latest epoch."""
         info = self.result.info
+        if not len(history := of_this_stage(self.result, "history")):
+            return []
         states: list[Any] = [(0, None, None)] * len(info["islands"])
-        history = of_this_stage(self.result, "history")
         islands = view(history["island"].combine_chunks())
         for row in len(islands) - 1 - np.unique(islands[::-1], return_index=True)[1]:
             (it,) = history.slice(row, 1).to_pylist()

@@ -195,16 +195,16 @@ class Explanation(dict[str, Any]):
             isinstance(within, int | float) and 0 < within < np.inf
         ):
             raise InputError(f"within is a part of the best value, such as 0.01; got {within!r}")
-        if result.f is None:
-            raise InputError("there is nothing to explain: no point of this run has a value")
-        names = objective_names(result)
+        names = [] if result.f is None else objective_names(result)
         self._findings = {name: Findings(result, k, within) for k, name in enumerate(names)}
         for field in FIELDS:
-            found = [getattr(it, field) for it in self._findings.values()]
+            found = [getattr(it, field) for it in self._findings.values()] or [None]
             self[field] = found if len(found) > 1 else found[0]
         vars(self).update(self)
 
     def __repr__(self) -> str:
+        if not self._findings:
+            return "Cannot tell: no point of this run has a value."
         if len(self._findings) == 1:
             return next(iter(self._findings.values())).text()
         return "\n\n".join(
