@@ -27,8 +27,11 @@ FEW_NOISY_ROUNDS = 100  # with more, `noisy-cma-es` has time to average
 TINY_DEPTH, TINY_LEAST, TINY_MOST = 60, 300, 1000
 
 DESCENDED_UP_TO = 500  # continuous variables
-MODEL_NEEDS = 400  # evaluations, before the others get any
-MODEL, MOVES = 0.18, 0.18  # their least parts of the slots
+# The first of each pair holds up to so many variables, and the second from so many on:
+FEW_VARIABLES = 12, 22
+MODEL_NEEDS = 1400, 300  # evaluations, whatever the others want
+MODEL, DESCENTS = (0.49, 0.18), (0.35, 0.55)  # their usual parts of the slots
+MOST_FOR_MODEL, MOST_FOR_DESCENTS, LEAST_FOR_MOVES = 0.8, 0.66, 0.16
 EXCHANGES = 1000  # in a run with more rounds than that, an epoch has several
 LONGEST_EPOCH = 20  # rounds
 MOST_LINKED = 32  # islands that all send to each other
@@ -117,7 +120,8 @@ def choose(task: Task) -> Choice:
     if not (task.wired or task.blind or space.levels.permutations):
         few = _has_few_rounds(task)
         plain = space.objectives == 1 and not space.noisy and task.continuous <= DESCENDED_UP_TO
-        if plain and task.slots > NARROW and (few or not _is_combinatorial(task)):
+        wide = task.slots > NARROW and (task.count or _model_needs(task) < 2)
+        if plain and wide and (few or not _is_combinatorial(task)):
             return _cooperating(task)
         if few and not task.is_a_fit:
             return _modelled(task)
@@ -143,21 +147,36 @@ def _is_combinatorial(task: Task) -> bool:
     return not task.continuous and 2 * unordered.sum() > len(unordered)
 
 
+def _model_needs(task: Task) -> float:
+    """As a part of the budget. In few variables, it gains the most from the first points."""
+    return 0 if task.is_a_fit else _by_variables(task, MODEL_NEEDS) / task.evals
+
+
+def _by_variables(task: Task, ends: tuple[float, float]) -> float:
+    return float(np.interp(task.space.dim, FEW_VARIABLES, ends))
+
+
+def _parts(task: Task) -> tuple[float, float, float]:
+    """Of the slots: for the model, the descents and the moves."""
+    central_differences = (2 * task.continuous + 4) / task.slots
+    descents = min(max(central_differences, _by_variables(task, DESCENTS)), MOST_FOR_DESCENTS)
+    usual = min(_by_variables(task, MODEL), 1 - descents - LEAST_FOR_MOVES)
+    model = max(usual, min(_model_needs(task), MOST_FOR_MODEL))
+    descents *= (1 - model) / (1 - usual)
+    return model, descents, 1 - model - descents
+
+
 def _cooperating(task: Task) -> Choice:
-    """Descents for what is smooth, moves for what is not, and a model, which needs few slots."""
+    """Descents for what is smooth, moves for what is not, and a model for few variables."""
     count, slots = task.count, task.slots
-    model = min(max(MODEL_NEEDS / task.evals, MODEL), 0.8)
     descents = "fitting-descents" if task.is_a_fit else "descents"
-    if task.is_a_fit:
-        model = MODEL
-    moves = MOVES / (1 - MODEL) * (1 - model)
-    parts = {"sharing-cma-es": model, descents: 1 - model - moves, "screened-moves": moves}
+    parts = dict(zip(("sharing-cma-es", descents, "screened-moves"), _parts(task), strict=True))
     if count == 1 or not (task.continuous or count):
         parts = {descents if task.is_a_fit else "moves-and-cma-es": 1}
     elif not task.continuous:
         parts = {"sharing-cma-es": 0.5, "screened-moves": 0.5}
     elif count == 2:
-        parts = {"moves-and-cma-es": model + moves, descents: parts[descents]}
+        parts = {"moves-and-cma-es": 1 - parts[descents], descents: parts[descents]}
     count = count or len(parts)
     # A descent's batch is large, so few islands should split those slots.
     copies = {descents: 1 + count // 16} if descents in parts else {}

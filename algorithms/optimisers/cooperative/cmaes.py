@@ -10,6 +10,7 @@ from islands.algorithms.optimisers.cooperative.points import spaced
 from islands.algorithms.optimisers.surrogate.cmaes import SIGMA, SurrogateCMAES
 from islands.problems.kernels import Bools
 
+MOST_MEMORY = 200  # points, by default
 # Distances, in the length of a typical sample:
 INFORMATIVE = 3.0  # within which a point enters the model
 APART = 0.1  # and by which it must differ from a better one
@@ -23,7 +24,7 @@ class SharingCMAES(SurrogateCMAES):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._memory = setup.options.memory or min(self._memory, 200)
+        self._memory = setup.options.memory or min(26 * setup.space.dim + 20, MOST_MEMORY)
         if setup.index and setup.guess is None:  # the first island has the centre
             self._start_run(self.sample(1)[0], SIGMA)
 

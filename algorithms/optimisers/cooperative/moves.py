@@ -38,11 +38,12 @@ class ScreenedMoves(RoundSearch):
         super().__init__(setup)
         space = setup.space
         self._box = box = UnitBox(space, np.flatnonzero(space.upper > space.lower))
-        wanted = int(12 + 2 * math.sqrt(setup.size) + math.sqrt(setup.budget) / 8)
+        wanted = int(12 + 2 * math.sqrt(setup.size) + math.sqrt(setup.budget) / 4)
         self._members = max(LEAST, rows_that_fit(space, min(wanted, MOST)))
         self._memory = self._capacity = setup.options.memory or RECENT
         self._patience = max(4, setup.size // 4)
         self.unsorted = Solutions.empty(space)
+        self.rounds = 0.0  # by which it paces itself, since its part of them may grow
         self.spread = math.sqrt(box.dim)  # the members' median distance from the best
         self.steps = np.zeros((0, box.dim))
         self.record = np.ones((2, len(MOVES)))  # each kind's rewards and trials
@@ -50,6 +51,10 @@ class ScreenedMoves(RoundSearch):
         self.children = np.zeros(0, np.uint64)
         self.kinds = np.zeros(0, np.int64)
         self.parents = Solutions.empty(space)
+
+    def propose(self, count: int) -> Floats:
+        self.rounds += count / self._round
+        return super().propose(count)
 
     def tell(self, batch: Solutions) -> None:
         self.spent += len(batch)
@@ -130,7 +135,8 @@ class ScreenedMoves(RoundSearch):
         self.archive = latest.take(np.arange(len(latest))[-self._memory :])
         pool = Solutions.join([new, self.population])  # on a plateau, the new ones win
         pool = pool.take(order(pool))
-        left = max(0, 1 - self.spent / self.setup.budget) * (len(self.population) >= LEAST)
+        left = max(0, 1 - self.rounds * self.setup.size / self.setup.budget)
+        left *= len(self.population) >= LEAST
         unit = self._unit(pool.x)
         rows = spaced(unit, CLEARING * left * self.spread, self._members)
         rows = rows if len(rows) >= LEAST else np.arange(len(pool))[: self._members]
@@ -152,7 +158,8 @@ class ScreenedMoves(RoundSearch):
         self.record += [np.bincount(kinds, it, len(MOVES)) for it in (won * height**2, None)]
         self.record[1] += 1e-9
         children, parents = children.take(np.flatnonzero(won)), parents.take(np.flatnonzero(won))
-        best = order(Solutions(children.x, children.values - parents.values, 1))
+        with np.errstate(all="ignore"):
+            best = order(Solutions(children.x, children.values - parents.values, 1))
         steps = self._unit(children.x[best]) - self._unit(parents.x[best])
         self.steps = np.vstack([steps, self.steps])[: min(max(len(steps), 16), STEPS)]
 

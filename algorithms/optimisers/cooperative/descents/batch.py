@@ -23,7 +23,7 @@ class OpenBatch(Stateful):
         self.residuals = np.zeros((len(x), 0))
         self.lacking = np.ones(len(x), np.bool_)
         self.sent = 0
-        self.due = 0  # the island's count of values at which those that are missing are given up
+        self.since = 0  # the island's count of values when the latest point went out
 
     def send(self, most: int) -> Floats:
         x = self.points.x[self.sent : self.sent + most]
@@ -42,6 +42,10 @@ class OpenBatch(Stateful):
             self.residuals[places] = told.residuals[own]
         return own
 
-    def is_over(self, told: int) -> bool:
-        everything_sent = 0 < self.sent == len(self.points)
-        return everything_sent and (told >= self.due or not self.lacking.any())
+    def is_over(self, told: int, patience: float) -> bool:
+        """Values are given up after so many others, but that of the first point only later."""
+        if not 0 < self.sent == len(self.points):
+            return False
+        return not self.lacking.any() or told - self.since >= patience * (
+            4 if self.lacking[0] else 1
+        )

@@ -19,7 +19,7 @@ LENGTHS = np.array([0.35, 2.2, 0.1, 5, 0.6, 1.5, 0.03, 0.2])  # of further point
 RADII = (0.1, 0.3, 0.55, 2.5)  # of yet further steps, in trusted distances
 LEAST_OTHERS = 3
 FIRST_RADIUS, MOST_RADIUS = 0.05, 0.5  # as parts of the box's diagonal
-FINEST, COARSEST = 3e-3, 0.1  # probes, as parts of a step; they widen while steps fail
+FINEST, COARSEST = 0.02, 0.1  # probes, as parts of a step; they widen while steps fail
 INSIDE = 1e-4  # how far inside a constraint to aim, likewise
 WILD = 10  # promised gains by which a step may lose, and its slopes still be of use
 MOST_FAILURES = 3  # in a row
@@ -43,7 +43,7 @@ class Descent(Stateful):
         self.iterations = self.failures = 0
         self.gains = np.zeros(0)  # of the latest iterations
         self.probes = Probes(space)
-        self.points = np.zeros((0, dim))  # of this iteration: the centre, the probes, the others
+        self.points = np.zeros((0, dim))  # of this iteration: the centre, the others, the probes
         self.others = 0
 
     @property
@@ -67,10 +67,12 @@ class Descent(Stateful):
     def plan(self, count: int, rng: np.random.Generator) -> Floats:
         """About so many points, and at least those for a gradient."""
         dim, step = len(self.point), self.step
-        wanted = max(count - 1 - LEAST_OTHERS * bool(step.any()), 2 * dim * (self.failures > 1))
+        # The first iteration finds the scales of the variables, unless residuals will.
+        both_ways = self.failures > 1 or not (self.iterations or self._space.residuals)
+        wanted = max(count - 1 - LEAST_OTHERS * bool(step.any()), 2 * dim * both_ways)
         scale = step if step.any() else rng.normal(0, self.radius / math.sqrt(dim), dim)
         model = self.hessian + self.damping * np.eye(dim)
-        offsets = self.probes.lay_out(wanted, model, scale, self.fineness, rng)
+        offsets = self.probes.lay_out(wanted, model, scale, self.fineness, self.scaled, rng)
         margin = np.abs(offsets).max(axis=0)
         centre = np.clip(self.point + step, margin, 1 - margin)
         others = max(count - 1 - len(offsets), LEAST_OTHERS) if step.any() else 0
@@ -79,7 +81,7 @@ class Descent(Stateful):
             quadratic = self._quadratic()
             moves += [quadratic.step(it * self.radius, self.multipliers).move for it in radii]
         ends = np.clip(self.point + np.reshape(moves, (-1, dim)), 0, 1)
-        self.points, self.others = np.vstack([centre, centre + offsets, ends]), len(ends)
+        self.points, self.others = np.vstack([centre, ends, centre + offsets]), len(ends)
         return self.points
 
     def learn(self, values: Floats, residuals: Floats | None = None) -> None:
@@ -100,10 +102,10 @@ class Descent(Stateful):
         self._aim()
 
     def _measure(self, values: Floats, residuals: Floats | None) -> bool:
-        centre, probes, end = self.points[0], self.probes, len(values) - self.others
-        outputs = np.column_stack([values[:end, 0], self._constraints(values[:end])])
-        outputs[values[:end, VIOLATION] == math.inf] = math.nan
-        changes, weights = outputs[1:] - outputs[0], np.append(1, self.multipliers)
+        centre, probes, first = self.points[0], self.probes, 1 + self.others
+        outputs = np.column_stack([values[:, 0], self._constraints(values)])
+        outputs[values[:, VIOLATION] == math.inf] = math.nan
+        changes, weights = outputs[first:] - outputs[0], np.append(1, self.multipliers)
         expected = self._slopes_at(centre) if self.slopes.size else None
         slopes = probes.slopes(changes, self.hessian if self.scaled else None, expected)
         if not np.isfinite(np.square(slopes).sum()):
@@ -113,7 +115,7 @@ class Descent(Stateful):
         self.anchor, self.slopes = centre, slopes
         hessian: Floats | None
         if residuals is not None and np.isfinite(residuals[0]).all():  # Gauss and Newton's
-            jacobian = probes.slopes(residuals[1:end] - residuals[0], None, None)
+            jacobian = probes.slopes(residuals[first:] - residuals[0], None, None)
             hessian = 2 * jacobian @ jacobian.T
             self.slopes[:, 0] = 2 * jacobian @ residuals[0]
         else:
@@ -130,8 +132,7 @@ class Descent(Stateful):
         self.scaled = True
 
     def _advance(self, values: Floats, gains: Floats, measured: bool) -> None:
-        rows = np.append(0, np.arange(len(values) - self.others, len(values)))
-        best, planned = rows[gains[rows].argmax()], float(np.linalg.norm(self.step))
+        best, planned = int(gains[: 1 + self.others].argmax()), float(np.linalg.norm(self.step))
         gain = max(0.0, float(gains[best]))
         self.gains = np.append(self.gains[-2:], gain)
         if not gain:

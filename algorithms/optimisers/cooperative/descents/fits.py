@@ -31,7 +31,7 @@ class FittingDescents(Descents):
 
     def _batches(self) -> Iterator[OpenBatch]:
         fitter, asked = self.fitter, self.asked
-        if asked.is_over(self.told - 4 * self.setup.size):  # a Jacobian is of no use in part
+        if asked.is_over(self.told, 5 * self._round):  # a Jacobian is of no use in part
             fitter.tell(Fitted(asked.points, list(asked.residuals)))
             asked.open(asked.points.x[:0])
         if not len(asked.points):

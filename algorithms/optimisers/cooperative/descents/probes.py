@@ -15,6 +15,7 @@ from islands.problems.problem import Space
 
 WIDEST = 0.05  # probe, as a part of a range
 LEAST_SCALE, MOST_SCALE = 0.2, 1e4  # of a curvature, relative to the model's
+FIRST_SCALE = 1e-4  # the least, while there is no model
 WORST_CONDITION = 1e12
 
 
@@ -41,7 +42,13 @@ class Probes(Stateful):
         self.rows = 0  # of the Hessian that are measured
 
     def lay_out(
-        self, count: int, hessian: Floats, step: Floats, part: float, rng: np.random.Generator
+        self,
+        count: int,
+        hessian: Floats,
+        step: Floats,
+        part: float,
+        scaled: bool,
+        rng: np.random.Generator,
     ) -> Floats:
         """At most so many offsets, but one for each axis, of about this `part` of the `step`."""
         dim, (values, vectors) = len(step), eigen(hessian)
@@ -50,6 +57,8 @@ class Probes(Stateful):
         self.backward = np.argsort(-np.abs(along) * rng.random(dim) ** 2)[:spare]
         pairs = np.cumsum(np.arange(dim - 1, 0, -1))
         self.rows = int(np.searchsorted(pairs, spare - dim, "right"))
+        if not scaled and self.rows < dim - 1:  # the variables' own scales come first
+            self.rows = 0
         if self.rows:  # the step's own row comes first
             turn = np.column_stack([along, rng.standard_normal((dim, dim - 1))])
             axes = np.linalg.qr(turn)[0].T @ axes
@@ -86,7 +95,8 @@ class Probes(Stateful):
         if whole := self.rows == dim - 1:
             np.fill_diagonal(model, bends)
         else:
-            scales = np.sqrt(np.clip(np.abs(bends), LEAST_SCALE, MOST_SCALE))
+            least = LEAST_SCALE if scaled else FIRST_SCALE
+            scales = np.sqrt(np.clip(np.abs(bends), least, MOST_SCALE))
             model *= np.outer(scales, scales)
         first, second = self._pairs()
         mixed = changes[dim + len(self.backward) :] - forward[first] - forward[second]

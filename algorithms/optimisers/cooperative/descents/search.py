@@ -29,7 +29,8 @@ from islands.problems.options import Options
 from islands.problems.problem import Space
 
 MOST_VARIABLES = 500  # continuous ones: each descent has a dense Hessian
-LEADER = 0.5  # the part of a round that the first descent may take
+PATIENCE = 0.6  # rounds for which a descent waits for slow values, once all points are out
+LEADER = 0.5  # the part of a round that the first descent may take; more beyond 50 variables
 OPTIMISM = 3  # iterations by which a descent's pace is carried forward, to rank it
 HOPE = 20  # and in which it must be able to reach the record
 SWITCH = 2  # iterations' gains by which another island must lead, for a descent to follow it
@@ -112,7 +113,7 @@ class Descents(Algorithm):
             parts, left = [], count
             for batch in self._batches():
                 parts.append(batch.send(left))
-                batch.due = self.told + self._round
+                batch.since = self.told
                 if not (left := left - len(parts[-1])):
                     break
         return np.concatenate(parts)
@@ -171,7 +172,11 @@ class Descents(Algorithm):
             return whole if 8 * whole <= size else min(least + dim, max(room, least))
         if room < least:
             return min(room * math.ceil(least / room), least + dim)
-        wanted = min(whole + 9, size) if whole <= size else max(least + dim, int(LEADER * size))
+        wanted = (
+            min(whole + 9, size)
+            if whole <= size
+            else max(least + dim, int(min(max(LEADER, dim / 100), 1) * size))
+        )
         return wanted if room - wanted >= least else room
 
     def _start(self, point: Solutions, urgent: bool = False) -> None:
@@ -179,7 +184,9 @@ class Descents(Algorithm):
         self.starts.note_start(self._runs[-1].descent.point)
 
     def _take_stock(self) -> None:
-        for run in [run for run in self._runs if run.batch.is_over(self.told)]:
+        for run in [
+            run for run in self._runs if run.batch.is_over(self.told, PATIENCE * self._round)
+        ]:
             batch, descent = run.batch, run.descent
             descent.learn(batch.points.values, batch.residuals if batch.residuals.size else None)
             batch.open(batch.points.x[:0])
