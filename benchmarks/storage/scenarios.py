@@ -69,7 +69,7 @@ def search(folder: Path, fault: Fault, writers: int, mode: str = "sync") -> None
             repeated(partial(everyone[next(order) % writers].tell, trial, bowl(trial.x)))
             told[trial.id] = trial.x.tolist()
     for result in (everyone[-1].result(), islands.load(folder)):
-        assert (result.status, len(result.evaluations)) == ("done", EVALS)
+        assert (result.status, len(result.evaluations)) == ("done", EVALS), "the budget is not met"
         assert _points(result) == told, "the table differs from what was told"
         assert mode == "async" or not (tables := differences(result, _undisturbed())), tables
     assert len(set(map(tuple, told.values()))) == EVALS, "a point was asked for twice"

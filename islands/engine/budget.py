@@ -149,13 +149,12 @@ class OpenBudget(Budget):
         return sum(self._granted)
 
     def cover(self, evals: list[int]) -> None:
-        self._granted = list(map(max, self._granted, evals))
+        self._granted = list(evals)  # unused grants may have gone to another island since
 
     def save(self) -> dict[str, Any]:
-        return {"granted": self._granted, "shares": self._shares.save()}
+        return {"shares": self._shares.save()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._granted = state["granted"]
         if self._adaptive:
             self._shares.restore(state["shares"])
 

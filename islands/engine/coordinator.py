@@ -195,7 +195,7 @@ class Coordinator:
         self._migrants, self._reports = state["migrants"], defaultdict(list, state["reports"])
         self.history.restore(state["history"])
         self._budget.restore(state["budget"])
-        self._budget.cover(reached)
+        self._budget.cover([evals - it.added for evals, it in zip(reached, statuses, strict=True)])
         self._graphs = {k: Graph(it, len(statuses)) for k, it in state["routes"].items()}
         self._due = self._drawn = max(self._graphs, default=self.history.epochs)
         self._called_at = self.evals

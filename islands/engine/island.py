@@ -138,7 +138,8 @@ class Island:
             for row, number in enumerate(it.trials.numbers):
                 if table.lacks(number):
                     table.journalled[number] = it.take([row])
-        return self.evals + sum(map(table.lacks, {n for it in asked for n in it.numbers}))
+        certain = {number for it in asked for number in it.numbers}.union(table.urgent)
+        return self.evals + sum(map(table.lacks, certain))
 
     def take_journalled(self) -> None:
         """Count those values now, for an island that will ask for nothing more."""

@@ -159,7 +159,7 @@ class AskTell:
             if isinstance(entry, Trials):
                 self.pass_on()
                 with one_thread():
-                    if not self._ask_for(entry):
+                    if not (self._ask_for(entry) and self._is_within_limit(entry.island)):
                         return False
             elif self.is_pending(key := self.ids([entry.trials])[0]):
                 self.tell(key, entry)
@@ -195,6 +195,11 @@ class AskTell:
     def _own(self) -> list[int]:
         islands = self.run.islands
         return [trial_id(n, it.index, self._islands) for it in islands for n in it.trials.urgent]
+
+    def _is_within_limit(self, island: int) -> bool:
+        """In `async` mode another writer may have shared the budget out differently."""
+        table = self.run.islands[island].trials
+        return table.evals + table.under_way <= self._order.limits[island]
 
     def _next(self, free: int) -> Trials | None:
         return self._host.ask(free) or self._host.ask_ahead(free)

@@ -24,6 +24,12 @@ def test_a_fault_loses_nothing(scenario, kind):
         struck += fault.struck
 
 
+def test_an_async_search_that_is_loaded_again_keeps_its_budget(monkeypatch):
+    monkeypatch.setattr("islands.optimize.search.CHECKPOINT_SHARE", 1e-9)
+    fault, broken = place("shared async search", "late error", "write .writer", 14)
+    assert fault.struck and not broken
+
+
 def test_the_check_finds_a_fault_that_is_put_in(monkeypatch):
     monkeypatch.setattr("islands.store.journal.Journal.append", lambda *_: None)
     assert place("shared search", "error")[1]
