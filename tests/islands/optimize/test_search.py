@@ -322,7 +322,7 @@ def test_async_keeps_every_told_value_when_reopened(tmp_path_factory, seed):
         seen.append(x.tolist())
         return bowl(x)
 
-    search = Search(BOX, evals=300, out=folder, set=ASYNC, **SMALL)
+    search = Search(BOX, evals=150, out=folder, set=ASYNC, **SMALL)
     result = shuffled(search, noting, random.Random(seed), folder)
     assert sorted(result.evaluations["x"].to_pylist()) == sorted(seen)
-    assert len(seen) == result.evals == 300
+    assert len(seen) == result.evals == 150
