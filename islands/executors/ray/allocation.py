@@ -45,8 +45,8 @@ def choose(
         fans_out = slots > hosts and plan.problem.compiled() is None
     # A host that evaluates can neither steer nor answer until it has finished. Nor can it try a
     # program on another node.
-    long = plan.problem.always_slow if pace is None else pace > LONG
-    fans_out = fans_out or ((long or plan.problem.always_slow) and slots > 1)
+    long = pace is not None and pace > LONG
+    fans_out = fans_out or plan.problem.always_slow or (long and slots > 1)
     if fans_out and (pace is None or pace > SLOW):  # a worker passes quickly within one's queue
         hosts = min(hosts, math.ceil(slots / SLOTS_PER_HOST))
     elif fans_out:  # such hosts reserve no CPU, so Ray would start any number of them
