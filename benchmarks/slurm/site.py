@@ -52,9 +52,7 @@ def start(folder: Path) -> dict[str, Host]:
         (folder / f"gpu{number}").touch()
     (key := folder / "munge.key").touch(0o600)
     key.write_bytes(secrets.token_bytes(64))
-    for name in [
-        name for name in os.environ if name.startswith(("RAY_", "SLURM", "OMP_", "OPENBLAS_"))
-    ]:
+    for name in [name for name in os.environ if name.startswith(("RAY_", "SLURM", "OMP_"))]:
         del os.environ[name]
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     os.environ.update(SLURM_CONF=str(folder / "slurm.conf"), PATH=path)
