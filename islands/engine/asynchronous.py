@@ -36,9 +36,6 @@ class AsyncIsland(Island):
     def open_epoch(self, mark: int, due: list[Stamp]) -> None:
         super().open_epoch(max(mark, self.evals + 1), due)
 
-    def add(self, x: Floats) -> None:
-        self.trials.add(x, urgent=True)
-
     def ask_ahead(self, most: int, now: float) -> Trials | None:
         """Trials for workers that would else be idle."""
         if (most := min(most, self._algorithm.setup.size)) < 1:
@@ -66,6 +63,9 @@ class AsyncIsland(Island):
         table = self.trials
         found = [table.journalled.pop(number) for number in list(table.journalled)[:most]]
         return [finished for finished in found if table.start_again(finished.trials, 0.0)]
+
+    def _add(self, x: Floats) -> None:
+        self.trials.add(x, urgent=True)
 
     def _refill(self, wanted: int) -> None:
         if self.trials.waiting or not wanted:

@@ -222,7 +222,6 @@ class Coordinator:
             if later := self._requests.pop(index)[len(done) :]:
                 self._requests[index] = later
         if order.requests:
-            self._stale = True
             self._instructions.append(events.Save())
         for index, migrants in order.migrants.items():
             for stamp in migrants:
@@ -231,6 +230,7 @@ class Coordinator:
             for target in targets or self._targets(*stamp):
                 self._migrants[target][stamp] = group
         for index, status in reply.statuses.items():
+            self._stale |= status.added != self.statuses[index].added
             self.statuses[index] = status
             if not self._failures.has_worked:
                 self._failures.note(status)

@@ -65,6 +65,7 @@ class Island:
         self.epoch = 0  # the last one that has ended
         self.began = self.mark = 0  # the evaluations at which the latest epoch began, and ends
         self.added = 0  # the user's points, by which its epochs end later
+        self.deferred: list[Floats] = []  # and those that have no numbers yet
         self.seconds = 0.0
         self.elite = Solutions.empty(space)  # the best of all told batches and immigrants
         self.changed: Change | None = None  # if it has been seen to change its value
@@ -156,7 +157,8 @@ class Island:
             end = self.offset + len(self.batch)
             numbers.update(range(self.offset if self.warming else end - self.appended, end))
         wanted = sorted(filter(self.trials.lacks, numbers))
-        return np.reshape([self.trials.point(it) for it in wanted], (-1, self._space.dim))
+        x = np.reshape([self.trials.point(it) for it in wanted], (-1, self._space.dim))
+        return np.concatenate([x, *self.deferred])
 
     def inherit(self, reused: Reused, spread: bool = False) -> None:
         """Start from the best points of before the run: a population, and then immigrants.
@@ -216,17 +218,9 @@ class Island:
         return report, emigrants
 
     def add(self, x: Floats) -> None:
-        """The user's points go out first. They lengthen the batch, so that the algorithm learns of
-        them at the same step whenever their values come."""
-        self.added += len(x)
-        self.mark += len(x) if self.in_epoch else 0
-        numbers = self.trials.add(x, urgent=True)
-        rows = Solutions(x.copy(), np.zeros((len(x), self._width)), self._space.objectives)
-        if self.batch is None:
-            self.batch, self.offset, self.missing, self.warming = rows, numbers.start, len(x), True
-        else:
-            self.batch, self.missing = Solutions.join([self.batch, rows]), self.missing + len(x)
-            self.appended += len(x)
+        """The user's points go out first, but take no number that a cancel is meant for."""
+        self.deferred.append(x)
+        self._add_deferred()
 
     def cancellation(self, number: int) -> Finished:
         """How a trial ends that is cancelled."""
@@ -236,6 +230,7 @@ class Island:
     def ask(self, most: int, now: float) -> Trials | None:
         """Hand out at most so many trials, or none while the algorithm waits for values."""
         self._refill(most)
+        self._add_deferred()
         return self.trials.start(most, now)
 
     def ask_for(self, trial: Trials, now: float) -> bool:
@@ -246,6 +241,7 @@ class Island:
     def recall(self, most: int) -> list[Finished]:
         """Of the next `most` trials, hand out those whose values the journal has, with them."""
         self._refill(0)
+        self._add_deferred()
         table = self.trials
         found = [table.journalled.pop(n) for n in table.waiting[:most] if n in table.journalled]
         return [finished for finished in found if table.start_again(finished.trials, 0.0)]
@@ -274,7 +270,7 @@ class Island:
         table = self.trials
         if table.waiting or table.under_way or table.journalled:
             return None
-        if table.cancelled and max(table.cancelled) >= table.asked:
+        if table.cancels_ahead or self.deferred:
             return None
         if self._sharing or self._space.objectives > 1 or not len(self.elite):
             return None
@@ -334,6 +330,22 @@ class Island:
                 "keep scaled or penalised values in arrays of their own"
             )
         return leaving
+
+    def _add_deferred(self) -> None:
+        while self.deferred and not self.trials.cancels_ahead:
+            self._add(self.deferred.pop(0))
+
+    def _add(self, x: Floats) -> None:
+        """They lengthen the batch, so the algorithm learns of them at one step, however late."""
+        self.added += len(x)
+        self.mark += len(x) if self.in_epoch else 0
+        numbers = self.trials.add(x, urgent=True)
+        rows = Solutions(x.copy(), np.zeros((len(x), self._width)), self._space.objectives)
+        if self.batch is None:
+            self.batch, self.offset, self.missing, self.warming = rows, numbers.start, len(x), True
+        else:
+            self.batch, self.missing = Solutions.join([self.batch, rows]), self.missing + len(x)
+            self.appended += len(x)
 
     def _refill(self, wanted: int) -> None:
         """Ask the algorithm, once it has all of its values."""

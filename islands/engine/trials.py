@@ -128,6 +128,11 @@ class TrialTable:
         return len(self._open) - len(self._waiting)
 
     @property
+    def cancels_ahead(self) -> bool:
+        """Is a trial cancelled that a lost process had made, and that has yet to be made again?"""
+        return max(self.cancelled, default=-1) >= self.asked
+
+    @property
     def overdue(self) -> int:
         """How many of those that wait must start, for every urgent one to be running."""
         waiting = [number for number in self.urgent if self._open[number] is None]

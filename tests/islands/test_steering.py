@@ -209,6 +209,26 @@ def test_a_waiting_request_falls_at_one_place_whatever_the_workers(shared_ray, t
     assert (here.evals, here.params) == (300, MINE) and not differences(here, there)
 
 
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_users_point_is_not_taken_for_the_one_that_was_cancelled(tmp_path, mode):
+    """The crash came before the hung trial was in any checkpoint."""
+
+    def first_hangs(a, n, kind):
+        if not (tmp_path / "crashed").exists():
+            hung(tmp_path / "run", 0)
+            shutil.copytree(tmp_path / "run", tmp_path / "crashed")
+        return loss(a, n, kind)
+
+    groups = [{"algorithm": "de", "count": 1, "population": 8}]
+    tables = spec(first_hangs, 40, islands=groups, migration={"mode": mode})
+    first = islands.launch(tables, tmp_path / "run", workers=0).evaluations["params"][0].as_py()
+    islands.steer(tmp_path / "crashed", cancel=0, points=MINE)
+    result = islands.resume(tmp_path / "crashed", problem={"function": loss}, workers=0)
+    cancelled = [it for it in result.evaluations.to_pylist() if it["status"] != "ok"]
+    assert [(it["id"], it["params"]) for it in cancelled] == [(0, first)]
+    assert (result.params, result.evals) == (MINE, 40)
+
+
 def test_a_users_point_informs_the_search(tmp_path):
     def needle(x):
         return min(x @ x, 100 * ((x - 4) @ (x - 4)) - 10)

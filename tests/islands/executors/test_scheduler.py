@@ -115,7 +115,8 @@ def test_each_request_has_its_effect_once(count, migration, algorithm, deaths, s
         if run.coordinator.evals > 60 or (tried and rng.random() > 0.2):
             return
         points = np.array([[rng.random(), 4.321] for _ in range(rng.randint(0, 2))]).reshape(-1, 2)
-        cancels = [Cancel(number, island, 1.0, "", 0.0) for island, number in paid[-1:]]
+        ahead = rng.choice([0, 0, 7])  # as when a host died before it had told of the trial
+        cancels = [Cancel(number + ahead, island, 1.0, "", 0.0) for island, number in paid[-1:]]
         tried.extend(points.tolist())
         cancelled.update(it.number * count + it.island for it in cancels)
         run.handle(Steered(points, cancels, 400))
