@@ -23,7 +23,7 @@ from islands.store.layout import trial_id
 from islands.store.writer import Entry
 
 
-class Told:
+class StandIn:
     """Stands in for the objective, so that a told value is read exactly as a returned one."""
 
     __name__ = ASK_AND_TELL
@@ -49,7 +49,7 @@ def _threads(modules: int) -> Threads:
 class AskTell:
     """It writes nothing itself. `asked` are the trials that an earlier process has handed out."""
 
-    def __init__(self, run: Run, told: Told, asked: Sequence[Trials] = ()) -> None:
+    def __init__(self, run: Run, told: StandIn, asked: Sequence[Trials] = ()) -> None:
         self.run, self._told, self._islands = run, told, len(run.islands)
         run.status = "waiting"
         # What was told, until `pass_on`. Plain numbers that came quickly cannot be wrong and have

@@ -12,7 +12,7 @@ from time import perf_counter
 from typing import Any, Self, TypeVar
 
 from islands.engine.trials import Trials
-from islands.optimize.ask_tell import AskTell, Told, one_thread
+from islands.optimize.ask_tell import AskTell, StandIn, one_thread
 from islands.optimize.keywords import PLACEMENT, planned
 from islands.optimize.trial import Trial, edited, for_user, id_of, is_of, own_point
 from islands.problems.errors import InputError
@@ -60,7 +60,7 @@ class Search:
         if resume and out is None:
             raise InputError("resume needs out, the search's folder")
         home = Path.cwd()
-        plan, callbacks = planned({"func": Told(), "bounds": bounds} | keywords, None)
+        plan, callbacks = planned({"func": StandIn(), "bounds": bounds} | keywords, None)
         if plan.given.parallel == "all":
             raise InputError("a Search cannot count your workers; give parallel as a number")
         folder = None if out is None else opening.seen_from(home, out)
@@ -80,7 +80,7 @@ class Search:
         """
         _refuse_a_run(Path(folder))
         search = cls.__new__(cls)
-        search._set_up(Path(folder), problem | {"function": Told()}, NO_CALLBACKS)
+        search._set_up(Path(folder), problem | {"function": StandIn()}, NO_CALLBACKS)
         search._in_turn(search._load, evals, catch_up=False)
         return search
 
@@ -119,7 +119,7 @@ class Search:
     def __getstate__(self) -> tuple[Any, ...]:
         if not self._folder:
             raise TypeError("a Search can be pickled or copied only if it is stored: give it out=")
-        return self._folder, self._objects | {"function": Told()}, self._callbacks
+        return self._folder, self._objects | {"function": StandIn()}, self._callbacks
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._set_up(*state)

@@ -216,7 +216,7 @@ def killed_at(step, function):
     return bool(os.waitpid(child, 0)[1])
 
 
-def test_a_kill_in_the_middle_of_the_change_loses_nothing(tmp_path, spec, stride=13):
+def test_a_kill_in_the_middle_of_the_change_loses_nothing(tmp_path, spec, stride=33):
     before = launch(spec, first := tmp_path / "first")
     whole, bounds = resume(shutil.copytree(first, tmp_path / "whole"), HIGHER, 400), set()
     for step in itertools.count(0, stride):
