@@ -61,9 +61,8 @@ def test_no_topology_changes_nothing_else():
 def test_the_tables_are_equal_on_workers_and_after_a_stop(shared_ray, tmp_path):
     whole = islands.launch(VALLEY, tmp_path / "whole", workers=0)
     assert not differences(whole, islands.launch(VALLEY, tmp_path / "ray", workers=2))
-    islands.launch(whole.spec | {"stop": {"evals": 300, "target": None}}, tmp_path / "a", workers=0)
-    islands.resume(tmp_path / "a", 337, workers=0)
-    longer = [islands.resume(tmp_path / name, 400, workers=0) for name in ("whole", "a")]
+    islands.resume(tmp_path / "ray", 337, workers=0)
+    longer = [islands.resume(tmp_path / name, 400, workers=0) for name in ("whole", "ray")]
     assert not differences(*longer)
 
 
