@@ -52,6 +52,8 @@ class Fault:
                 for module, name in [*((os, it) for it in (*_BY_PATH, "fsync")), (fcntl, "flock")]:
                     stack.enter_context(patch.object(module, name, self._guard(module, name)))
             elif not self.struck:
+                # Python drops an interrupt that falls in a finalizer.
+                stack.enter_context(patch.object(sys, "unraisablehook", lambda _: None))
                 stack.callback(sys.setprofile, None)
                 sys.setprofile(self._profile)
             self._ongoing = False
