@@ -159,8 +159,9 @@ def test_a_run_of_a_released_format_can_be_changed(tmp_path, name):
     assert changed.history.slice(0, len(stored.history)) == stored.history
 
 
-def test_a_stored_search_has_the_values_and_the_pending_trials_of_its_journal(tmp_path):
-    search = islands.Search.open(shutil.copytree(SAMPLES / "search-format-2", tmp_path / "run"))
+@pytest.mark.parametrize("name", ["search-format-2", "search-format-3"])
+def test_a_stored_search_has_the_values_and_the_pending_trials_of_its_journal(tmp_path, name):
+    search = islands.Search.open(shutil.copytree(SAMPLES / name, tmp_path / "run"))
     assert [trial.id for trial in search.pending] == [5, 6, 7]
     assert (search.result().evals, search.result().f) == (5, 1.0704330693119142)
     while not search.done:
