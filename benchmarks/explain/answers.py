@@ -58,7 +58,7 @@ def importance(functions: dict[str, Function], seeds: range) -> list[str]:
         usual = (f"{it:.3f}" for it in peers)
         _row(name, len(truth), f"{len(errors)} of {len(seeds)}", worst, *usual)
         ours, theirs = ours + errors, [*theirs, peers]
-    right = sum(it <= ACCURACY for it in ours)
+    right = int(np.less_equal(ours, ACCURACY).sum())
     peers = (f"{it} of {len(theirs)}" for it in np.less_equal(theirs, ACCURACY).sum(axis=0))
     count = len(functions) * len(seeds)
     _row(f"within {ACCURACY}", "", f"{len(ours)} of {count}", f"{right} of {len(ours)}", *peers)

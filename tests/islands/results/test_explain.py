@@ -1,7 +1,6 @@
 """`explain`, on functions whose answers are known. benchmarks/explain has the full trial."""
 
 import json
-from itertools import permutations
 
 import numpy as np
 import pytest
@@ -75,17 +74,18 @@ def test_a_range_ends_at_a_limit_and_at_no_cliff_beyond_the_evidence():
     assert second is None or second[1] <= 0.9
 
 
-def test_himmelblau_has_three_other_minima_and_a_curved_valley_none():
+def test_himmelblau_has_three_other_minima_and_a_valley_or_a_sphere_none():
     function, minima = BASINS["himmelblau"]
-    result = searched(function, function.bounds, x0=minima)
+    result = searched(function, function.bounds, 2000, "auto")
+    others = [it for it in minima if np.linalg.norm(it - result.x) > 0.1]
     found = result.explain().alternatives
-    assert np.round([it["x"] for it in found]).tolist() in [
-        np.round(order).tolist() for order in permutations(minima[1:])
-    ]
+    assert np.array(sorted(it["x"] for it in found)) == pytest.approx(
+        np.array(sorted(others)), abs=0.4
+    )
     values = dict(zip(*result.evaluations.select(["id", "f"]).to_pydict().values(), strict=True))
     assert all(values[it["id"]] == [it["f"]] for it in found)
-    valley, _ = BASINS["valley"]
-    assert searched(valley, valley.bounds).explain().alternatives == []
+    for single, _ in (BASINS["valley"], BASINS["sphere"]):
+        assert searched(single, single.bounds, 1500, "auto").explain().alternatives == []
 
 
 @pytest.mark.parametrize("dim", [1, 3])
