@@ -127,6 +127,8 @@ def _delimited(text: str, path: Path, matches: Matches) -> Sheet:
 
 def _down_the_page(text: str, found: _Header, path: Path, matches: Matches) -> Sheet | None:
     """A table with the names in one column, and the values beside them."""
+    if {"f", "violation"} <= set(found.titles):  # a run's own, whatever its cells spell
+        return None
     delimiter = found.delimiter
     complete = matches(found.titles) == 1
     if complete and not any(readings(it, None) and not matches([it]) for it in found.titles):

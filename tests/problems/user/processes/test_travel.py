@@ -55,7 +55,7 @@ def test_files_lambdas_and_programs_arrive_whole(build, project, tmp_path):
 def test_an_edited_sibling_is_loaded_anew_and_changes_the_fingerprint(build, project):
     before = build(f"{project}/model.py:loss")
     assert before.evaluate(np.zeros((1, 2))).f.item() == 110
-    (project / "helper.py").write_text("SHIFT = 20")
+    (project / "helper.py").write_text("SHIFT = 20.0")  # bytecode goes by size and second
     after = build(f"{project}/model.py:loss")
     assert after.evaluate(np.zeros((1, 2))).f.item() == 120
     assert dict(after.fingerprint().items() - before.fingerprint().items()).keys() == {"helper.py"}
