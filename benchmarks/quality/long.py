@@ -50,7 +50,7 @@ def trajectories(caches: Caches) -> Iterator[str]:
         return Task(name, lambda x: [it(u).merit for u in x], it.keywords["bounds"], it.score)
 
     tasks = [task(name) for name in ("cassini1", "cassini2", "messenger")]
-    return _table(caches, "Spacecraft trajectories", tasks, ("BiteOpt", biteopt), seeds=8)
+    return _table(caches, "Spacecraft trajectories", tasks, ("BiteOpt", biteopt), seeds=5)
 
 
 def composed(caches: Caches) -> Iterator[str]:
@@ -67,7 +67,7 @@ def composed(caches: Caches) -> Iterator[str]:
         )
 
     tasks = [task(*it) for it in enumerate(CEC2022_MINIMA, 1)]
-    return _table(caches, "CEC 2022 in 20 variables", tasks, ("LSRTDE", lsrtde), seeds=3)
+    return _table(caches, "CEC 2022 in 20 variables", tasks, ("LSRTDE", lsrtde), seeds=2)
 
 
 def _table(
