@@ -374,10 +374,10 @@ def test_a_study_varies_what_the_islands_of_auto_share_and_nothing_else():
         "migration.share": ["elites", "evaluations"],
     }
     problem = {"function": lambda x: float(np.abs(x - 0.3).sum()), "bounds": [(-1, 1)] * 16}
-    tables = {"problem": problem, "parallel": 32, "study": {"seeds": 1, "rounds": 8, "vary": vary}}
+    tables = {"problem": problem, "parallel": 64, "study": {"seeds": 1, "rounds": 15, "vary": vary}}
     found = islands.study(tables, workers=0)
     teams = [cell["spec"]["islands"] for cell in found.grid[0]]
     assert len(teams[0]) > 1
     assert teams == teams[:1] * 4
-    assert found.runs["evals"].to_pylist() == [256] * 4
+    assert found.runs["evals"].to_pylist() == [960] * 4
     assert len(set(found.runs["f"].to_pylist()[1:])) == 3
