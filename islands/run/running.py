@@ -28,6 +28,7 @@ from islands.spec.plan import ENDLESS, Plan
 from islands.store import findings
 from islands.store.clock import Clock
 from islands.store.same_spec import described
+from islands.store.layout import trial_id
 from islands.store.writer import Entry, Summary, Writer
 
 DURATIONS = 1000  # of the latest evaluations, which the view has
@@ -185,6 +186,8 @@ class Run:
             if isinstance(it, Finished) and it.seconds >= 0:
                 self.durations.append(it.seconds / len(it.evaluation))
                 self._lengths.check(it.evaluation)
+                for row in self.steering.answered(it.trials.x):
+                    self._announce(it.take([row]))
 
     @property
     def seconds_left(self) -> float:
@@ -263,6 +266,15 @@ class Run:
         if self._callbacks_error:
             raise self._callbacks_error
         return Result(*stored, self.writer.out)
+
+    def _announce(self, finished: Finished) -> None:
+        """The value of a user's own point."""
+        (island, (number,), x), it = finished.trials, finished.evaluation
+        values = ", ".join(f"{value:.7g}" for value in it.f[0] * self.plan.problem.signs)
+        outcome = f"f = {values}{', infeasible' * bool(it.violation[0])}"
+        outcome = f"it failed, as {it.failures[0].reason}" if it.failures else outcome
+        key = trial_id(number, island, len(self.islands))
+        log.info("Your point %s is evaluation %d: %s.", self.shown(x[0]), key, outcome)
 
     def _steer(self, event: events.Steered) -> None:
         spec = self.plan.spec

@@ -32,6 +32,7 @@ class Steering:
         self.taken: dict[str, Request] = {}
         self.stops = False
         self._seen: set[Path] = set()
+        self._tried: set[bytes] = set()  # points whose values the user has yet to hear of
 
     def budget(self, after: int) -> int:
         """The largest that was asked for after so many requests."""
@@ -63,7 +64,16 @@ class Steering:
                 )
                 for it in request.cancel
             ]
-            yield Steered(self._encoded(request), cancels, request.evals, islands)
+            x = self._encoded(request)
+            self._tried.update(point.tobytes() for point in x)
+            yield Steered(x, cancels, request.evals, islands)
+
+    def answered(self, x: Floats) -> list[int]:
+        """The rows of these evaluated points that the user asked for. Each is given once."""
+        tried = self._tried
+        rows = [row for row, it in enumerate(x) if it.tobytes() in tried] if tried else []
+        self._tried.difference_update(x[row].tobytes() for row in rows)
+        return rows
 
     def acknowledge(self, ended: bool) -> None:
         """Call it after a checkpoint in which all that was taken has had its effect."""

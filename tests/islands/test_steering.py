@@ -107,6 +107,7 @@ def steered(folder, tables, **placement):
 @pytest.mark.parametrize(("seconds", "mode"), [(0.02, "sync"), (0.001, "async")])
 def test_in_one_process(tmp_path, caplog, seconds, mode):
     """Quick points are evaluated several in one go, and the right one is named."""
+    caplog.set_level(logging.INFO, "islands")
     tables = spec(model(tmp_path, seconds), 1e5, migration={"mode": mode})
     tables["record"] = {"checkpoint_seconds": 1}
     result, stuck = steered(tmp_path, tables, workers=0)
@@ -114,10 +115,12 @@ def test_in_one_process(tmp_path, caplog, seconds, mode):
     calls = (tmp_path / "calls").read_text().splitlines()
     assert calls.count("{a} {n} {kind}".format(**stuck["params"])) >= 1
     assert len(calls) - result.evals in (0, 1)  # the stop may abandon one
-    [line] = [it for it in caplog.messages if "has taken" in it]
+    [line] = [it for it in caplog.messages if "the median" in it]
     assert f"evaluation {stuck['id']} has" in line and f"at {stuck['params']}" in line
     assert "problem.timeout" in line
     assert f"--cancel {stuck['id']}" in line
+    if seconds > 0.005:  # quick evaluations do not pass the driver one by one
+        assert f"Your point {MINE} is evaluation {result.best['id'][0]}: f = -1." in caplog.messages
 
 
 @pytest.mark.parametrize(
