@@ -13,6 +13,7 @@ from islands.problems.user.encoding import Encoding
 from islands.problems.user.programs.placeholders import Field, Point, Text
 
 _UNEVEN = 0.6180339887498949  # of a range: a value that needs all of its digits
+_INP_FIELD = 20  # characters of a number that CalculiX and Abaqus read
 
 
 def samples(encoding: Encoding) -> list[Point]:
@@ -82,6 +83,18 @@ def overflows(text: Text, points: Sequence[Point]) -> Iterator[str]:
             if field in touching:
                 raise InputError(fault)
             yield fault
+
+
+def cut_short(name: str, text: Text, points: Sequence[Point]) -> Iterator[str]:
+    """Fields of an input deck whose exponent its solver would not read."""
+    for field in dict.fromkeys(text.fields if name.lower().endswith(".inp") else ()):
+        values = [it for point in points for it in field.values(point) if type(it) is float]
+        texts = (format(it, field.format) for it in values)
+        if long := next((it for it in texts if len(it) > _INP_FIELD and "e" in it), None):
+            yield (
+                f"{field.source} writes numbers like {long}, of which CalculiX and Abaqus read "
+                f"only {_INP_FIELD} characters; a format like {{{field.name}:.12e}} fits"
+            )
 
 
 def _coordinates(field: Field, encoding: Encoding) -> range:

@@ -86,6 +86,7 @@ class Program:
         for name, it in self._inputs.items():
             with about(f"problem.templates: {name}"):
                 self._doubts += formats.overflows(it.text, self._samples) if it.text else ()
+                self._doubts += formats.cut_short(name, it.text, self._samples) if it.text else ()
 
     def command(self) -> Command:
         spec = self._spec

@@ -79,6 +79,16 @@ def test_a_format_is_tried_at_the_bounds(build, tmp_path, text, variable, warnin
     assert warning in warnings[0] if warning else not warnings
 
 
+@pytest.mark.parametrize(
+    ("text", "bounds", "warns"),
+    [("{v}", [7e-6, 8e-6], True), ("{v:.12e}", [-8e-6, 0], False), ("{v}", [20, 200], False)],
+)
+def test_an_exponent_that_a_deck_would_lose_is_warned_of(build, tmp_path, text, bounds, warns):
+    (file := tmp_path / "part.inp").write_text(f"*DENSITY\n{text}\n")
+    problem = build(templates=[file], command=["cat", "part.inp"], variables={"v": bounds})
+    assert ["only 20 characters" in it for it in problem.warnings] == [True] * warns
+
+
 def test_fields_that_would_run_into_each_other_are_refused(build, tmp_path):
     keys = deck(tmp_path, "{load:8.2f}{arm:8.2f}") | {"variables": {"arm": [2, 3]}}
     with pytest.raises(InputError, match=r"deck: \{load:8.2f\} writes 1000000.00"):
