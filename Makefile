@@ -10,12 +10,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 run: .venv/.installed
 	$(BIN)/islands launch examples/main.toml --workers 2 $(ARGS)
 
+# Three processes suit two cores, as the tests of clusters and signals mostly wait.
 test: .venv/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
