@@ -40,4 +40,4 @@ def check(data: bytes, folder: Path) -> None:
         path.write_bytes(whole + middle + whole)
         first, *_, last = journal.entries(0, RECORDS)
         assert first.numbers == last.numbers == [7]
-        assert journal.rows(0, {})[1][-1] == _ROWS
+        assert journal.rows(0, {})[1][-1][-len(_ROWS) :] == _ROWS

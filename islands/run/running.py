@@ -27,8 +27,8 @@ from islands.run.steering import Steering
 from islands.spec.plan import ENDLESS, Plan
 from islands.store import findings
 from islands.store.clock import Clock
-from islands.store.same_spec import described
 from islands.store.layout import trial_id
+from islands.store.same_spec import described
 from islands.store.writer import Entry, Summary, Writer
 
 DURATIONS = 1000  # of the latest evaluations, which the view has
