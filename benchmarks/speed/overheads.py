@@ -81,7 +81,7 @@ def keeping(runs: int) -> Figures:
     figures = {}
     for where, stored in ("in memory", False), ("in a folder", True):
         lost = [1 - seconds(False, stored) / seconds(True, stored) for _ in range(runs + 1)]
-        search, whole = np.median(lost[1:], axis=0)
+        search, whole = np.median(lost[1:], axis=0).tolist()
         figures[f"keeping evaluations {where}: speed lost ({whole:.2f} with the end)"] = search, 0.1
     return figures
 
