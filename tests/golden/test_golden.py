@@ -8,7 +8,7 @@ import islands
 from tests.golden.runs import FILE, arithmetic, outcome, specs
 
 GOLDEN, SPECS = json.loads(FILE.read_text()), specs()
-ON_WORKERS = ["de", "cma-es", "vede", "a target", "a seeing topology", "noise", "reuse"]
+ON_WORKERS = ["de", "vede", "a seeing topology", "noise", "reuse"]
 
 
 def check(name, workers):

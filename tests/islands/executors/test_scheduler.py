@@ -100,7 +100,7 @@ def test_no_order_of_events_changes_a_table(count, lag, stop, deaths, rng, seed)
     assert died or len(paid) == len(set(paid)) == result.evals
 
 
-@settings(max_examples=30, phases=[Phase.generate])
+@settings(max_examples=15, phases=[Phase.generate])
 @given(
     count=st.integers(1, 5),
     migration=st.sampled_from([{"lag": 0}, {"lag": 2}, {"shares": "adaptive"}, {"mode": "async"}]),

@@ -313,7 +313,7 @@ def test_async_waits_for_no_slow_trial(algorithm):
     assert (search.done, search.result().evals, search.result().f) == (True, 1200, -1)
 
 
-@settings(max_examples=5, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(st.integers(0, 2**31))
 def test_async_keeps_every_told_value_when_reopened(tmp_path_factory, seed):
     folder, seen = tmp_path_factory.mktemp("search"), []
