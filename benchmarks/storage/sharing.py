@@ -20,7 +20,7 @@ def share(folder: Path, processes: int, tells: int, **keywords: Any) -> list[int
     told, result = sorted(it for own in shares for it in own), islands.load(folder)
     stored = sorted((it["id"], it["x"], *it["f"]) for it in result.evaluations.to_pylist())
     assert result.status == "done" and stored == told, "the table differs from what was told"
-    assert len({key for key, _, _ in told}) == len({tuple(x) for _, x, _ in told}) == tells
+    assert len({key for key, _, _ in told}) == len(told) == tells  # two islands may ask one point
     return list(map(len, shares))
 
 
